@@ -1,0 +1,37 @@
+#pragma once
+
+#include "daemons/mtrp/common/units.hpp"
+
+namespace sb::mtrp {
+
+// Makes neighbours and local streams look alike to both of MTRP's engines.
+class MtrpEngine : public RouterEngine {
+ protected:
+  using Message = proto::mtrp::Message;
+
+  MtrpEngine(const Startup& startup, Duration hello_interval, uint32_t role)
+      : RouterEngine(kAllocation, startup, hello_interval, role) {}
+
+  virtual bool on_peer_message(Peer from, Message& message, Instant now) = 0;
+
+  void send_to(Peer peer, std::string_view type, const Message& message) {
+    std::visit([&](auto to) { send(to, type, message.SerializeAsString()); }, peer);
+  }
+
+  void advertise(Peer peer, const Advertisement& advertisement) {
+    Message message;
+    *message.mutable_advertisement() = advertisement;
+    send_to(peer, "advertisement", message);
+  }
+
+ private:
+  bool on_message(const Neighbor& from, ByteView bytes, Instant now) final { return receive(from.id, bytes, now); }
+  bool on_stream_message(StreamId from, ByteView bytes, Instant now) final { return receive(from, bytes, now); }
+
+  bool receive(Peer from, ByteView bytes, Instant now) {
+    Message message;
+    return wire::parse(message, bytes) && on_peer_message(from, message, now);
+  }
+};
+
+}  // namespace sb::mtrp

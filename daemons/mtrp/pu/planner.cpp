@@ -1,0 +1,134 @@
+#include "daemons/mtrp/pu/planner.hpp"
+
+#include "daemons/mtrp/common/protocol.hpp"
+#include "daemons/mtrp/pu/layers.hpp"
+
+namespace sb::mtrp {
+namespace {
+
+graph::EdgeMask edges_of(const TrafficClass& traffic_class, const Network& network) {
+  graph::EdgeMask edges(network.links.size());
+  for (graph::EdgeId id = 0; id < edges.size(); ++id) {
+    const graph::Edge& edge = network.graph.edge(id);
+    edges[id] = traffic_class.admits(network.routers[edge.a].id, network.routers[edge.b].id, network.links[id].bandwidth);
+  }
+  return edges;
+}
+
+// A class that has run out of its own links carries on as ordinary traffic, and never returns: no loop.
+void fall_back(TableEntry& entry, const TableEntry& ordinary) {
+  for (const Step& step : ordinary.steps) {
+    if (entry.steps.size() < kMaxHops && std::ranges::count(entry.steps, step.edge, &Step::edge) == 0) {
+      entry.steps.push_back(step);
+    }
+  }
+}
+
+}  // namespace
+
+void Coverage::add_case(uint32_t element, bool is_covered) {
+  ++survivable;
+  if (is_covered) {
+    ++covered;
+  } else {
+    gaps.insert(element);
+  }
+}
+
+Planner::Planner(Network network, const PuSettings& settings)
+    : plan_{.network = std::move(network)}, blocks_(plan_.network.graph, plan_.network.graph.all_edges()) {
+  proto::mtrp::Tables common;
+  common.set_link_mtu(plan_.network.link_mtu);
+  add_service("default", plan_.network.graph.all_edges(), settings);
+  for (const TrafficClass& traffic_class : settings.classes) {
+    const size_t before = plan_.services.size();
+    add_service(traffic_class.name, edges_of(traffic_class, plan_.network), settings);
+    if (plan_.services.size() == before) break;
+    for (const Dscp dscp : traffic_class.dscps) {
+      auto& pinned = *common.add_classes();
+      pinned.set_dscp(raw(dscp));
+      pinned.set_topology(plan_.services.back().first_topology);
+    }
+  }
+  plan_.tables.assign(plan_.network.routers.size(), common);
+}
+
+// Where the labels do not suffice, further repairs are given up first, and then layers.
+void Planner::add_service(std::string name, graph::EdgeMask edges, const PuSettings& settings) {
+  const Network& network = plan_.network;
+  Service service{.name = std::move(name), .edges = std::move(edges), .k = settings.k_for(network.routers.size())};
+  if (!plan_.services.empty()) service.first_topology = plan_.services.back().first_topology + plan_.services.back().topologies();
+  const uint32_t room = LabelScheme{network.graph.size()}.max_topologies() - service.first_topology;
+  for (;; --service.k) {
+    service.layers = generate_layers(network.graph, service.edges, network.lans, {settings.layers, service.k});
+    if (service.topologies() <= room) break;
+    plan_.short_of_labels = true;
+    if (room == 0) return;
+    if (service.k > 1) continue;
+    service.layers.resize(room - 1);
+    break;
+  }
+  plan_.total_distances.emplace_back(1 + service.layers.size());
+  plan_.connected_pairs.push_back(0);
+  plan_.services.push_back(std::move(service));
+}
+
+size_t Planner::plan_next_destination() {
+  const Routing ordinary = route_towards(plan_.network, plan_.services.front(), next_destination_);
+  std::vector<const TableEntry*> ordinary_at(plan_.tables.size());
+  for (const TableEntry& entry : ordinary.entries) {
+    if (entry.topology == 0) ordinary_at[entry.router] = &entry;
+    write(entry);
+  }
+  for (graph::Vertex router = 0; router < plan_.tables.size(); ++router) {
+    plan_.tables[router].add_distances(ordinary.tree.reaches(router) ? ordinary.tree.distance(router) : 0);
+  }
+  record(0, ordinary);
+  record_coverage(ordinary);
+
+  for (size_t service = 1; service < plan_.services.size(); ++service) {
+    Routing routing = route_towards(plan_.network, plan_.services[service], next_destination_);
+    for (TableEntry& entry : routing.entries) {
+      fall_back(entry, *ordinary_at[entry.router]);
+      write(entry);
+    }
+    record(service, routing);
+  }
+  ++next_destination_;
+  return plan_.tables.size() * (plan_.services.back().first_topology + plan_.services.back().topologies());
+}
+
+void Planner::record(size_t service, const Routing& routing) {
+  std::vector<uint64_t>& totals = plan_.total_distances[service];
+  for (graph::Vertex router = 0; router < plan_.tables.size(); ++router) {
+    if (router == next_destination_ || !routing.tree.reaches(router)) continue;
+    ++plan_.connected_pairs[service];
+    totals[0] += routing.tree.distance(router);
+    for (size_t layer = 1; layer < totals.size(); ++layer) totals[layer] += routing.layer_trees[layer - 1].distance(router);
+  }
+}
+
+void Planner::record_coverage(const Routing& routing) {
+  for (const TableEntry& entry : routing.entries) {
+    if (entry.topology != 0) continue;
+    const Step& primary = entry.steps.front();
+    if (!blocks_.is_bridge(primary.edge)) plan_.links.add_case(primary.edge, entry.steps.size() > 1);
+    // There is a way round the next router exactly if the path enters and leaves it within one block.
+    if (primary.to != next_destination_ && blocks_.same_block(primary.edge, routing.tree.next_edge(primary.to))) {
+      plan_.routers.add_case(primary.to, entry.avoids_next_router);
+    }
+  }
+}
+
+void Planner::write(const TableEntry& entry) {
+  auto& words = *plan_.tables[entry.router].mutable_entries();
+  words.Add(entry.topology);
+  words.Add(next_destination_);
+  words.Add(static_cast<uint32_t>(entry.steps.size()));
+  for (const Step& step : entry.steps) {
+    words.Add(raw(plan_.network.end_at(step.edge, entry.router).adjacency));
+    words.Add(step.to == next_destination_ ? 0 : step.topology + 1);  // The last router but one pops.
+  }
+}
+
+}  // namespace sb::mtrp

@@ -1,0 +1,68 @@
+#pragma once
+
+#include "daemons/mtrp/common/mtrp_engine.hpp"
+#include "daemons/mtrp/pu/rollout.hpp"
+#include "libcore/config/daemon.hpp"
+#include "libcore/engine/timers.hpp"
+
+namespace sb::mtrp {
+
+struct Alert {
+  Instant when;
+  RouterId router{};
+  std::string_view kind;
+  std::string detail;
+};
+
+// The Processing Unit (paper, III-D): reports -> Survey -> Planner -> Rollout, again after every change.
+// It keeps nothing across a restart, and a standby needs nothing from it, because the routers say all.
+class ProcessingUnit final : public MtrpEngine {
+ public:
+  ProcessingUnit(const Startup& startup, const CommonSettings& common, PuSettings settings);
+
+ private:
+  enum class Timer : uint8_t { connect, advertise, review, plan, count };
+
+  void on_neighbor_up(const Neighbor& /*neighbor*/, Instant /*now*/) override {}
+  void on_neighbor_down(const Neighbor& neighbor, Instant now) override { lose_gateway(neighbor.id, now); }
+  void on_stream_closed(StreamId stream, Instant now) override;
+  bool on_peer_message(Peer from, Message& message, Instant now) override;
+  void on_deadline(Instant now) override;
+  Instant next_deadline() const override;
+  void add_commands(std::vector<Command>& commands) override;
+  void add_status(Table& status) const override;
+
+  void lose_gateway(Peer peer, Instant now);
+  bool handle_report(Epoch router, proto::mtrp::FromRouter& body, Instant now);
+  void note_changes(const RouterReport& before, const proto::mtrp::NeighborAdvertisement& after, Instant now);
+  void raise(Alert alert);
+  void topology_changed(Instant now);
+  void advertise_now(Instant now);
+  void update_role(Instant now);
+  void review(Instant now);
+  void plan(Instant now);
+  void start_rollout(Instant now);
+  void order(Epoch router, std::string_view type, proto::mtrp::FromUnit& body);
+
+  PuSettings settings_;
+  Unit self_;
+  Units rivals_;
+  bool active_ = true;
+  Timers<Timer> timers_;
+  std::map<Peer, Epoch> gateways_;
+  uint64_t last_serial_ = 0;
+
+  Reports reports_;
+  Survey survey_;
+  bool survey_is_stale_ = false;
+  std::optional<Instant> first_change_;  // The oldest that no plan has taken in.
+  Instant last_change_;
+
+  std::optional<Planner> planner_;
+  Plan plan_;
+  std::optional<Rollout> rollout_;
+  uint64_t generations_ = 0;
+  std::deque<Alert> alerts_;
+};
+
+}  // namespace sb::mtrp

@@ -1,0 +1,199 @@
+#include "daemons/mtrp/ru/router_unit.hpp"
+
+namespace sb::mtrp {
+namespace {
+
+// Lets changes that come together, such as a LAN's neighbours all going, share one report.
+constexpr Duration kReportDelay = 2ms;
+constexpr uint32_t kMaxControlHops = 4096;
+
+}  // namespace
+
+RouterUnit::RouterUnit(const Startup& startup, const CommonSettings& settings)
+    : MtrpEngine(startup, settings.hello_interval, kRouterRole),
+      prefixes_(pack_prefixes(settings.announce)),
+      tables_(startup.fib, settings.announce) {
+  listen(LocalEndpoint{std::string(kLocalSocket)});
+}
+
+void RouterUnit::on_neighbor_up(const Neighbor& neighbor, Instant now) {
+  add_peer(neighbor.id, neighbor.role == kUnitRole, now);
+  report_soon(now);
+}
+
+void RouterUnit::on_neighbor_down(const Neighbor& neighbor, Instant now) {
+  peers_.erase(neighbor.id);
+  units_.lose_peer(neighbor.id);
+  report_soon(now);
+}
+
+void RouterUnit::on_stream_opened(StreamId stream, Instant now) { add_peer(stream, true, now); }
+
+// A local PU has exited. Saying so spares its standby the wait for the advertisement to expire.
+void RouterUnit::on_stream_closed(StreamId stream, Instant now) {
+  peers_.erase(stream);
+  std::vector<Advertisement> farewells;
+  for (const auto& [epoch, unit] : units_.all()) {
+    if (unit.parent != Peer(stream)) continue;
+    Advertisement& farewell = farewells.emplace_back(unit.advertisement(now));
+    farewell.set_sequence(unit.sequence + 1);
+    farewell.set_lifetime_ms(0);
+  }
+  for (const Advertisement& farewell : farewells) handle_advertisement(stream, farewell, now);
+  units_.lose_peer(stream);
+}
+
+void RouterUnit::add_peer(Peer peer, bool is_unit, Instant now) {
+  peers_.insert(peer);
+  if (is_unit) {
+    Message greeting;
+    greeting.set_greeting(raw(epoch()));
+    send_to(peer, "greeting", greeting);
+  }
+  for (const auto& [epoch, unit] : units_.all()) {
+    if (unit.alive && unit.parent) advertise(peer, unit.advertisement(now));
+  }
+}
+
+bool RouterUnit::on_peer_message(Peer from, Message& message, Instant now) {
+  if (message.has_down()) return relay_down(message, now);
+  if (message.has_up()) relay_up(message);
+  if (message.has_advertisement()) handle_advertisement(from, message.advertisement(), now);
+  return message.has_up() || message.has_advertisement();
+}
+
+void RouterUnit::handle_advertisement(Peer from, const Advertisement& advertisement, Instant now) {
+  const Unit* unit = units_.learn(advertisement, from, now);
+  if (unit == nullptr) return;
+  for (const Peer peer : peers_) {
+    if (peer != from) advertise(peer, unit->advertisement(now));
+  }
+  // Channels are reliable, so a report is lost only with a link, and then the PU advertises again.
+  if (unit->epoch == chosen_ && unacknowledged_) timers_.set_no_later_than(Timer::report, now + kReportDelay);
+  choose_unit(now);
+}
+
+void RouterUnit::relay_up(Message& message) {
+  proto::mtrp::Relay& relay = *message.mutable_up();
+  const Unit* unit = units_.find(Epoch{relay.unit()});
+  if (unit == nullptr || !unit->parent || relay.hops() >= kMaxControlHops) {
+    count("control_path_drops");
+    return;
+  }
+  relay.set_hops(relay.hops() + 1);
+  send_to(*unit->parent, "relayed", message);
+}
+
+bool RouterUnit::relay_down(Message& message, Instant now) {
+  proto::mtrp::Relay& relay = *message.mutable_down();
+  if (!relay.route().empty()) {
+    const AdjacencyId next{*relay.route().rbegin()};
+    relay.mutable_route()->RemoveLast();
+    if (!peers_.contains(next)) count("control_path_drops");
+    send_to(next, "relayed", message);
+    return true;
+  }
+  if (Epoch{relay.router()} != epoch() || Epoch{relay.unit()} != chosen_) return true;
+  proto::mtrp::FromUnit order;
+  return wire::parse(order, relay.body()) && obey(order, now);
+}
+
+bool RouterUnit::obey(const proto::mtrp::FromUnit& order, Instant now) {
+  if (order.has_acknowledged() && unacknowledged_ <= order.acknowledged()) unacknowledged_.reset();
+  if (order.has_report_again()) report_soon(now);
+  if (!order.has_update() || order.serial() <= last_update_) return true;
+  const Generation before = tables_.active();
+  if (!tables_.apply(order.update())) return false;
+  last_update_ = order.serial();
+  if (tables_.active() != before) {
+    log(LogLevel::info, "tables {} are active, with {} routes", to_string(tables_.active()), fib().routes().size());
+  }
+  proto::mtrp::FromRouter acknowledgement;
+  tell_unit("acknowledgement", acknowledgement);
+  return true;
+}
+
+void RouterUnit::choose_unit(Instant now) {
+  const Unit* best = units_.best();
+  const Epoch choice = best != nullptr ? best->epoch : Epoch{};
+  if (std::exchange(chosen_, choice) == choice) return;
+  last_update_ = 0;
+  if (best == nullptr) {
+    log(LogLevel::warning, "no processing unit is reachable; the tables stay as they are");
+    return;
+  }
+  log(LogLevel::info, "following processing unit {}", to_string(best->id));
+  report_soon(now);
+}
+
+void RouterUnit::report_soon(Instant now) {
+  unacknowledged_ = last_serial_ + 1;
+  timers_.set_no_later_than(Timer::report, now + kReportDelay);
+}
+
+void RouterUnit::report() {
+  proto::mtrp::FromRouter body;
+  proto::mtrp::NeighborAdvertisement& advertisement = *body.mutable_neighbors();
+  advertisement.set_router_id(raw(router_id()));
+  advertisement.set_prefixes(prefixes_);
+  for (const auto& [id, neighbor] : neighbors().all()) {
+    if (!neighbor.is_adjacent() || neighbor.role != kRouterRole) continue;
+    const Port& port = *neighbors().port(neighbor.port);
+    auto& link = *advertisement.add_links();
+    link.set_adjacency(raw(id));
+    link.set_neighbor(raw(neighbor.epoch));
+    link.set_port(raw(port.id));
+    link.set_remote_port(raw(neighbor.remote_port));
+    link.set_cost(port.cost.value_or(1));
+    link.set_bandwidth(raw(port.bandwidth));
+    link.set_mtu(neighbor.mtu);
+    link.set_interface(port.name);
+  }
+  if (const uint32_t stranded = tables_.stranded(); stranded != 0) body.mutable_drops()->set_destinations(stranded);
+  tell_unit("neighbor_advertisement", body);
+}
+
+void RouterUnit::handle_drops(uint64_t packets, Instant /*now*/) {
+  unreported_drops_ += packets;
+  proto::mtrp::FromRouter alert;
+  tell_unit("drop_alert", alert);
+}
+
+void RouterUnit::tell_unit(std::string_view type, proto::mtrp::FromRouter& body) {
+  const Unit* unit = units_.find(chosen_);
+  if (unit == nullptr || !unit->parent) {
+    unacknowledged_ = last_serial_ + 1;  // The report that follows the next advertisement makes up for it.
+    return;
+  }
+  body.set_serial(++last_serial_);
+  *body.mutable_tables() = tables_.acknowledgement();
+  if (unreported_drops_ != 0) body.mutable_drops()->set_packets(std::exchange(unreported_drops_, 0));
+  Message message;
+  message.mutable_up()->set_unit(raw(chosen_));
+  message.mutable_up()->set_router(raw(epoch()));
+  message.mutable_up()->set_body(body.SerializeAsString());
+  send_to(*unit->parent, type, message);
+}
+
+void RouterUnit::on_deadline(Instant now) {
+  units_.handle_deadline(now);
+  choose_unit(now);
+  if (timers_.take_due(Timer::report, now)) report();
+}
+
+Instant RouterUnit::next_deadline() const { return std::min(timers_.next(), units_.next_deadline()); }
+
+void RouterUnit::add_commands(std::vector<Command>& commands) {
+  commands.push_back({"show units", "The processing units that this router hears",
+                      [this](const Call&) { return Report{units_.view(chosen_)}; }});
+  commands.push_back({"show tables", "The table of each topology, by generation",
+                      [this](const Call&) { return Report{tables_.view()}; }});
+}
+
+void RouterUnit::add_status(Table& status) const {
+  const Unit* unit = units_.find(chosen_);
+  status.field("processing_unit", unit != nullptr ? to_string(unit->id) : Value())
+      .field("generation", tables_.active() != Generation{} ? to_string(tables_.active()) : Value());
+}
+
+}  // namespace sb::mtrp

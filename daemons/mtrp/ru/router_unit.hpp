@@ -1,0 +1,55 @@
+#pragma once
+
+#include <set>
+
+#include "daemons/mtrp/common/mtrp_engine.hpp"
+#include "daemons/mtrp/ru/table_store.hpp"
+#include "libcore/config/daemon.hpp"
+#include "libcore/engine/timers.hpp"
+
+namespace sb::mtrp {
+
+// The Router Unit (paper, III-E). It reports its links to the best PU, installs that PU's tables, and relays
+// the control path for others. Recovery needs none of this: the backups are in the FIB before a failure.
+class RouterUnit final : public MtrpEngine {
+ public:
+  RouterUnit(const Startup& startup, const CommonSettings& settings);
+
+  void handle_drops(uint64_t packets, Instant now) override;
+
+ private:
+  enum class Timer : uint8_t { report, count };
+
+  void on_neighbor_up(const Neighbor& neighbor, Instant now) override;
+  void on_neighbor_down(const Neighbor& neighbor, Instant now) override;
+  void on_stream_opened(StreamId stream, Instant now) override;
+  void on_stream_closed(StreamId stream, Instant now) override;
+  bool on_peer_message(Peer from, Message& message, Instant now) override;
+  void on_deadline(Instant now) override;
+  Instant next_deadline() const override;
+  void add_commands(std::vector<Command>& commands) override;
+  void add_status(Table& status) const override;
+
+  void add_peer(Peer peer, bool is_unit, Instant now);
+  void handle_advertisement(Peer from, const Advertisement& advertisement, Instant now);
+  void relay_up(Message& message);
+  bool relay_down(Message& message, Instant now);
+  bool obey(const proto::mtrp::FromUnit& order, Instant now);
+  void choose_unit(Instant now);
+  void report_soon(Instant now);
+  void report();
+  void tell_unit(std::string_view type, proto::mtrp::FromRouter& body);
+
+  Bytes prefixes_;
+  TableStore tables_;
+  Units units_;
+  std::set<Peer> peers_;
+  Timers<Timer> timers_;
+  Epoch chosen_{};
+  uint64_t last_serial_ = 0;
+  uint64_t last_update_ = 0;                  // The chosen PU's serial.
+  std::optional<uint64_t> unacknowledged_;  // A report with this serial or a later one says all there is to say.
+  uint64_t unreported_drops_ = 0;
+};
+
+}  // namespace sb::mtrp

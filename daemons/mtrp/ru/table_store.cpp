@@ -1,0 +1,181 @@
+#include "daemons/mtrp/ru/table_store.hpp"
+
+#include <set>
+
+namespace sb::mtrp {
+namespace {
+
+using Update = proto::mtrp::RouteDatabaseUpdate;
+using LabelEntries = std::vector<std::pair<Label, Hops>>;
+
+std::optional<LabelEntries> decode_entries(std::span<const uint32_t> words, const LabelScheme& scheme) {
+  LabelEntries entries;
+  while (!words.empty()) {
+    if (words.size() < 3) return std::nullopt;
+    const uint32_t topology = words[0];
+    const uint32_t destination = words[1];
+    const size_t hop_count = words[2];
+    if (topology >= scheme.max_topologies() || destination >= scheme.routers || hop_count > kMaxHops ||
+        words.size() < 3 + 2 * hop_count) {
+      return std::nullopt;
+    }
+    Hops hops(hop_count);
+    words = words.subspan(3);
+    for (Hop& hop : hops) {
+      hop.via = AdjacencyId{words[0]};
+      if (hop.via == kThisRouter || words[1] > scheme.max_topologies()) return std::nullopt;
+      if (words[1] != 0) hop.labels.push_back(scheme.label(words[1] - 1, destination));
+      words = words.subspan(2);
+    }
+    entries.emplace_back(scheme.label(topology, destination), std::move(hops));
+  }
+  return entries;
+}
+
+}  // namespace
+
+TableStore::TableStore(Fib& fib, std::vector<Prefix> own_prefixes) : fib_(fib), own_prefixes_(std::move(own_prefixes)) {
+  std::ranges::sort(own_prefixes_);
+}
+
+bool TableStore::apply(const Update& update) {
+  if (update.bank() >= kBanks || update.generation() == 0 || !Update::Step_IsValid(update.step())) return false;
+  const Generation generation{update.generation()};
+  const std::optional<Held>& held = banks_[update.bank()];
+  if (!held || held->generation != generation) return update.step() != Update::STAGE || stage(update);
+  if (update.step() == Update::ACTIVATE && active_ != generation) activate(*held);
+  if (update.step() == Update::RETIRE_OTHERS && active_ == generation) {
+    for (std::optional<Held>& bank : banks_) {
+      if (&bank != &held) retire(bank);
+    }
+  }
+  return true;
+}
+
+bool TableStore::stage(const Update& update) {
+  const auto directory = directory_for(update);
+  // The PU may have thought that we still hold the directory. Our acknowledgement tells it otherwise.
+  if (!directory) return update.directory().empty();
+  const proto::mtrp::Tables& tables = update.tables();
+  const LabelScheme scheme{static_cast<uint32_t>(directory->size()), update.bank()};
+  auto entries = decode_entries({tables.entries().data(), static_cast<size_t>(tables.entries_size())}, scheme);
+  const bool classes_fit = std::ranges::all_of(
+      tables.classes(), [&](const auto& each) { return each.dscp() < 64 && each.topology() < scheme.max_topologies(); });
+  if (!entries || !classes_fit || std::cmp_not_equal(tables.distances_size(), directory->size()) ||
+      tables.link_mtu() < NeighborTable::kMinMtu) {
+    return false;
+  }
+
+  Held held{Generation{update.generation()}, update.directory_digest(), directory, scheme};
+  *held.tables.mutable_distances() = tables.distances();
+  *held.tables.mutable_classes() = tables.classes();
+  held.tables.set_link_mtu(tables.link_mtu());
+  retire(banks_[update.bank()]);
+  held.labels.reserve(entries->size());
+  for (auto& [label, hops] : *entries) {
+    held.labels.push_back(label);
+    fib_.labels.set(label, std::move(hops));
+  }
+  banks_[update.bank()] = std::move(held);
+  return true;
+}
+
+std::shared_ptr<const TableStore::Directory> TableStore::directory_for(const Update& update) const {
+  for (const std::optional<Held>& held : banks_) {
+    if (held && held->digest == update.directory_digest()) return held->directory;
+  }
+  proto::mtrp::Directory message;
+  if (!wire::parse(message, update.directory()) || message.routers().empty()) return nullptr;
+  Directory directory;
+  for (const auto& router : message.routers()) {
+    auto prefixes = unpack_prefixes(router.prefixes());
+    if (!prefixes) return nullptr;
+    directory.push_back({Epoch{router.epoch()}, std::move(*prefixes)});
+  }
+  return std::make_shared<const Directory>(std::move(directory));
+}
+
+void TableStore::activate(const Held& held) {
+  active_ = held.generation;
+  struct Origin {
+    uint64_t distance;
+    GroupId group;
+  };
+  std::unordered_map<Prefix, Origin> nearest;
+  std::map<Epoch, GroupId> previous_groups = std::exchange(groups_, {});
+  for (uint32_t index = 0; index < held.scheme.routers; ++index) {
+    const Destination& destination = (*held.directory)[index];
+    auto group = group_for(held, index);
+    if (!group || destination.prefixes.empty() || groups_.contains(destination.epoch)) continue;
+    const auto previous = previous_groups.extract(destination.epoch);
+    const GroupId id = groups_[destination.epoch] = previous ? previous.mapped() : GroupId{++last_group_};
+    fib_.groups.set(id, std::move(*group));
+    const Origin origin{held.tables.distances(static_cast<int>(index)), id};
+    for (const Prefix& prefix : destination.prefixes) {
+      if (std::ranges::binary_search(own_prefixes_, prefix)) continue;
+      Origin& best = nearest.try_emplace(prefix, origin).first->second;
+      if (origin.distance < best.distance) best = origin;
+    }
+  }
+
+  std::vector<Prefix> withdrawn;
+  for (const auto& [prefix, group] : fib_.routes().entries()) {
+    if (!nearest.contains(prefix)) withdrawn.push_back(prefix);
+  }
+  for (const Prefix& prefix : withdrawn) fib_.erase_route(prefix);
+  for (const auto& [prefix, origin] : nearest) fib_.set_route(prefix, origin.group);
+  for (const auto& [epoch, group] : previous_groups) fib_.groups.erase(group);
+}
+
+// A packet that enters here goes where one in transit would.
+std::optional<Group> TableStore::group_for(const Held& held, uint32_t destination) const {
+  const Hops* hops = fib_.labels.find(held.scheme.label(0, destination));
+  if (hops == nullptr) return std::nullopt;
+  Group group{.hops = *hops, .mtu = held.tables.link_mtu() - kLabelSize};
+  for (const auto& pinned : held.tables.classes()) {
+    if (const Hops* class_hops = fib_.labels.find(held.scheme.label(pinned.topology(), destination))) {
+      group.classes[static_cast<Dscp>(pinned.dscp())] = *class_hops;
+    }
+  }
+  return group;
+}
+
+void TableStore::retire(std::optional<Held>& bank) {
+  if (!bank) return;
+  for (const Label label : bank->labels) fib_.labels.erase(label);
+  bank.reset();
+}
+
+proto::mtrp::Acknowledgement TableStore::acknowledgement() const {
+  proto::mtrp::Acknowledgement message;
+  message.set_active(raw(active_));
+  for (const std::optional<Held>& held : banks_) {
+    if (!held) continue;
+    auto& entry = *message.add_held();
+    entry.set_generation(raw(held->generation));
+    entry.set_bank(held->scheme.bank);
+    entry.set_directory(held->digest);
+  }
+  return message;
+}
+
+uint32_t TableStore::stranded() const {
+  return static_cast<uint32_t>(std::ranges::count_if(
+      fib_.groups.entries(), [&](const auto& entry) { return fib_.choose(entry.second.hops) == nullptr; }));
+}
+
+Table TableStore::view() const {
+  Table table{"tables", {"generation", "bank", "active", "topology", "first_label", "entries"}};
+  for (const std::optional<Held>& held : banks_) {
+    if (!held) continue;
+    std::map<uint32_t, size_t> sizes;
+    for (const Label label : held->labels) ++sizes[held->scheme.topology_of(label)];
+    for (const auto& [topology, size] : sizes) {
+      table.add_row({to_string(held->generation), held->scheme.bank, held->generation == active_, topology,
+                     raw(held->scheme.label(topology, 0)), size});
+    }
+  }
+  return table;
+}
+
+}  // namespace sb::mtrp

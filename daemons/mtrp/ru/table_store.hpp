@@ -1,0 +1,55 @@
+#pragma once
+
+#include "daemons/mtrp/common/protocol.hpp"
+#include "proto/mtrp.pb.h"
+
+namespace sb::mtrp {
+
+// A router's generations of tables, and the FIB that they make.
+//
+// Staging installs a generation's labels beside the others. Activating makes entering packets use them. A
+// packet stays in the generation that it entered in, so a change of tables can neither lose nor loop it.
+class TableStore {
+ public:
+  TableStore(Fib& fib, std::vector<Prefix> own_prefixes);
+
+  // Returns false, and changes nothing, if the update is malformed.
+  bool apply(const proto::mtrp::RouteDatabaseUpdate& update);
+  proto::mtrp::Acknowledgement acknowledgement() const;
+
+  // Destinations to which every hop is down.
+  uint32_t stranded() const;
+  Generation active() const { return active_; }
+  Table view() const;
+
+ private:
+  struct Destination {
+    Epoch epoch;
+    std::vector<Prefix> prefixes;
+  };
+  using Directory = std::vector<Destination>;
+
+  struct Held {
+    Generation generation{};
+    uint64_t digest = 0;
+    std::shared_ptr<const Directory> directory;
+    LabelScheme scheme;
+    std::vector<Label> labels;
+    proto::mtrp::Tables tables;  // Without the entries, which are in the FIB.
+  };
+
+  bool stage(const proto::mtrp::RouteDatabaseUpdate& update);
+  std::shared_ptr<const Directory> directory_for(const proto::mtrp::RouteDatabaseUpdate& update) const;
+  void activate(const Held& held);
+  std::optional<Group> group_for(const Held& held, uint32_t destination) const;
+  void retire(std::optional<Held>& bank);
+
+  Fib& fib_;
+  std::vector<Prefix> own_prefixes_;  // Sorted.
+  std::array<std::optional<Held>, kBanks> banks_;
+  Generation active_{};
+  std::map<Epoch, GroupId> groups_;  // A destination keeps its group, so its routes are never rewritten.
+  uint32_t last_group_ = 0;
+};
+
+}  // namespace sb::mtrp

@@ -1,0 +1,90 @@
+#include "libcore/config/daemon.hpp"
+
+#include <fnmatch.h>
+
+#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/types/units.hpp"
+
+namespace sb {
+namespace {
+
+constexpr std::array<std::string_view, 4> kDataplaneNames{"auto", "kernel", "bpf", "userspace"};
+constexpr std::array<std::string_view, 4> kLogLevelNames{"debug", "info", "warning", "error"};
+
+InterfaceRule parse_interface(std::string_view text) {
+  InterfaceRule rule;
+  rule.glob = parse_attributes(
+      text, {{"cost", [&](auto value) { rule.cost = static_cast<uint32_t>(parse_integer(value, 1, kMaxCost)); }},
+             {"bandwidth", [&](auto value) { rule.bandwidth = parse_rate(value); }}});
+  return rule;
+}
+
+Duration parse_hello_interval(std::string_view text) {
+  const Duration interval = parse_duration(text);
+  if (interval < NeighborTable::kMinInterval || interval > NeighborTable::kMaxInterval) {
+    throw Error("{} is out of range; choose from {} to {}", quote(text), to_string(NeighborTable::kMinInterval),
+                to_string(NeighborTable::kMaxInterval));
+  }
+  return interval;
+}
+
+}  // namespace
+
+DataplaneKind parse_dataplane(std::string_view text) {
+  return static_cast<DataplaneKind>(parse_choice(text, kDataplaneNames));
+}
+
+std::string_view to_string(DataplaneKind kind) { return kDataplaneNames.at(raw(kind)); }
+
+bool CommonSettings::admit(Port& port) const {
+  if (port.name.starts_with(kOwnDevicePrefix)) return false;
+  const auto rule = std::ranges::find_if(
+      interfaces, [&](const InterfaceRule& each) { return fnmatch(each.glob.c_str(), port.name.c_str(), 0) == 0; });
+  if (rule == interfaces.end()) return false;
+  port.cost = rule->cost;
+  port.bandwidth = rule->bandwidth;
+  return true;
+}
+
+Options Daemon::common_options() {
+  Options options{
+      flag_option("check", "Only validate the settings", common_.check_only),
+      {"router-id", "A.B.C.D", "Default: a loopback address, else derived from a MAC",
+       [this](auto text) { common_.router_id = parse_router_id(text); }},
+      {"interface", "GLOB[,cost=N][,bandwidth=RATE]", "Speak on these interfaces; repeatable",
+       [this](auto text) { common_.interfaces.push_back(parse_interface(text)); }, Option::Kind::repeatable},
+      {"hello-interval", "DURATION", "Default: 250ms",
+       [this](auto text) { common_.hello_interval = parse_hello_interval(text); }},
+      text_option("run-dir", "DIR", "Holds the control socket; default: /run/switchback", common_.run_dir),
+      text_option("state-dir", "DIR", "Holds what survives a restart; default: /var/lib/switchback",
+                  common_.state_dir),
+      {"log-level", "debug|info|warning|error", "Default: info",
+       [this](auto text) { common_.log_level = static_cast<LogLevel>(parse_choice(text, kLogLevelNames)); }},
+  };
+  if (!description_.forwards) return options;
+  options.push_back({"announce", "PREFIX", "Attract traffic for an IPv4 or IPv6 prefix; repeatable",
+                     [this](auto text) { common_.announce.push_back(parse_prefix(text)); },
+                     Option::Kind::repeatable});
+  options.push_back({"dataplane", "auto|kernel|bpf|userspace", "Default: auto, the first of these that works",
+                     [this](auto text) { common_.dataplane = parse_dataplane(text); }});
+  options.push_back({"max-labels", "N", "Room in the eBPF tables; default: 65536", [this](auto text) {
+                       common_.max_labels = static_cast<uint32_t>(parse_integer(text, 16, 1 << 20));
+                     }});
+  return options;
+}
+
+std::optional<std::string> Daemon::configure(const Words& arguments) {
+  Options options = common_options();
+  add_options(options);
+  const Usage usage{std::string(description_.name), std::string(description_.summary), true};
+  if (auto text = parse_arguments(usage, options, arguments)) return text;
+  if (description_.forwards && common_.interfaces.empty()) {
+    throw Error("no interface is named; add --interface, such as --interface 'eth*'");
+  }
+  std::ranges::sort(common_.announce);
+  common_.announce.erase(std::unique(common_.announce.begin(), common_.announce.end()), common_.announce.end());
+  if (common_.check_only) return "the settings are valid\n";
+  return std::nullopt;
+}
+
+}  // namespace sb

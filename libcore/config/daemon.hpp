@@ -1,0 +1,70 @@
+#pragma once
+
+#include <memory>
+
+#include "libcore/config/options.hpp"
+#include "libcore/engine/engine.hpp"
+#include "libcore/types/allocation.hpp"
+
+namespace sb {
+
+inline constexpr std::string_view kDefaultRunDir = "/run/switchback";
+
+enum class DataplaneKind : uint8_t { automatic, kernel, bpf, userspace };
+DataplaneKind parse_dataplane(std::string_view text);
+std::string_view to_string(DataplaneKind kind);
+
+struct InterfaceRule {
+  std::string glob;
+  std::optional<uint32_t> cost;
+  Rate bandwidth{};
+};
+
+// The settings that all daemons have.
+struct CommonSettings {
+  std::optional<RouterId> router_id;
+  std::vector<InterfaceRule> interfaces;
+  std::vector<Prefix> announce;
+  Duration hello_interval = 250ms;
+  DataplaneKind dataplane = DataplaneKind::automatic;
+  uint32_t max_labels = 65536;
+  std::string run_dir{kDefaultRunDir};
+  std::string state_dir = "/var/lib/switchback";
+  LogLevel log_level = LogLevel::info;
+  bool check_only = false;
+
+  // Fills in the port's cost and bandwidth from the first rule that matches, or returns false.
+  bool admit(Port& port) const;
+};
+
+// A program, as both the runtime and the simulator see it: its settings, and the engine that they make.
+class Daemon {
+ public:
+  struct Description {
+    std::string_view name;
+    std::string_view summary;
+    Allocation allocation;
+    bool forwards = true;  // It has a data plane, and needs interfaces.
+  };
+
+  explicit Daemon(const Description& description) : description_(description) {}
+  virtual ~Daemon() = default;
+
+  // Reads flags and the file that they name. Returns text to print instead of running, as for --help.
+  std::optional<std::string> configure(const Words& arguments);
+  virtual std::unique_ptr<Engine> start(const Startup& startup) const = 0;
+
+  const Description& description() const { return description_; }
+  const CommonSettings& common() const { return common_; }
+
+ protected:
+  virtual void add_options(Options& /*options*/) {}
+
+ private:
+  Options common_options();
+
+  Description description_;
+  CommonSettings common_;
+};
+
+}  // namespace sb

@@ -1,0 +1,248 @@
+// MPLS forwarding for kernels that have none, as tc programs.
+//
+//   sb_enter   on the daemon's own device, where its routes lead: picks a group and pushes labels
+//   sb_switch  on each port's ingress: swaps and pops
+//
+// Functions that are not static are verified once and on their own, which keeps loading fast.
+#include <linux/bpf.h>
+#include <linux/if_ether.h>
+#include <linux/if_packet.h>
+#include <linux/ip.h>
+#include <linux/ipv6.h>
+#include <linux/pkt_cls.h>
+
+#include <bpf/bpf_endian.h>
+#include <bpf/bpf_helpers.h>
+
+#include "libcore/dataplane/bpf/maps.h"
+
+enum { MAX_STACK = 16, LABEL_SIZE = 4, BOTTOM = 0x100, TRY_NEXT = -2 };
+
+// The loader sets the sizes of the hash maps.
+#define SB_HASH(name, key_type, value_type) \
+  struct {                                  \
+    __uint(type, BPF_MAP_TYPE_HASH);        \
+    __uint(map_flags, BPF_F_NO_PREALLOC);   \
+    __uint(max_entries, 1);                 \
+    __type(key, key_type);                  \
+    __type(value, value_type);              \
+  } name SEC(".maps")
+
+SB_HASH(labels, __u32, struct sb_entry);
+SB_HASH(groups, struct sb_group, struct sb_entry);
+SB_HASH(adjacencies, __u32, struct sb_adjacency);
+
+struct {
+  __uint(type, BPF_MAP_TYPE_LPM_TRIE);
+  __uint(map_flags, BPF_F_NO_PREALLOC);
+  __uint(max_entries, 1 << 24);
+  __type(key, struct sb_prefix);
+  __type(value, __u32);
+} prefixes SEC(".maps");
+
+struct {
+  __uint(type, BPF_MAP_TYPE_ARRAY);
+  __uint(max_entries, SB_DROP_KINDS);
+  __type(key, __u32);
+  __type(value, __u64);
+} drops SEC(".maps");
+
+const volatile struct sb_config config = {0, 0};
+
+// A frame on its way through. Its header is rewritten for each hop that is tried.
+struct packet {
+  __be32 stack[MAX_STACK];  // As received.
+  __u32 depth;              // As received.
+  __u32 used;               // Labels from the top that this router has consumed.
+  __u32 room;               // Label slots now in the frame.
+  __u32 knows_payload;      // The kernel's offsets point at the IP header, so it can segment.
+  __u32 protocol;           // The payload's EtherType, or zero if it is not IP.
+  __u32 ttl;                // To send with.
+};
+
+static __always_inline int count_drop(__u32 kind) {
+  __u64* counter = bpf_map_lookup_elem(&drops, &kind);
+  if (counter) __sync_fetch_and_add(counter, 1);
+  return TC_ACT_SHOT;
+}
+
+// No helper removes a label. So the top one is dressed up as a VLAN tag that announces `protocol`, and popped
+// as one. The first push only fills the skb's tag field; the second makes the kernel believe in a VLAN frame.
+__noinline int remove_label(struct __sk_buff* skb, __u32 protocol) {
+  const __be16 vlan = bpf_htons(ETH_P_8021Q);
+  const __be16 disguise[3] = {vlan, 0, bpf_htons((__u16)protocol)};
+  return bpf_skb_vlan_push(skb, vlan, 0) || bpf_skb_vlan_push(skb, vlan, 0) ||
+         bpf_skb_store_bytes(skb, ETH_HLEN + 2, disguise, sizeof disguise, BPF_F_RECOMPUTE_CSUM) ||
+         bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) || skb->protocol != disguise[2];
+}
+
+__noinline int remove_all_labels(struct __sk_buff* skb, struct packet* packet) {
+  if (!packet) return -1;
+  for (__u32 i = 0; i < MAX_STACK && i < packet->room; ++i) {
+    if (remove_label(skb, packet->protocol ? packet->protocol : ETH_P_MPLS_UC)) return -1;
+  }
+  packet->room = 0;
+  packet->knows_payload = 1;
+  return 0;
+}
+
+// Leaves a plain IP frame with the packet's TTL.
+__noinline int expose_payload(struct __sk_buff* skb, struct packet* packet) {
+  if (!packet || !packet->protocol || remove_all_labels(skb, packet)) return -1;
+  const __u8 ttl = (__u8)packet->ttl;
+  if (packet->protocol == ETH_P_IPV6) {
+    return (int)bpf_skb_store_bytes(skb, ETH_HLEN + __builtin_offsetof(struct ipv6hdr, hop_limit), &ttl, 1, 0);
+  }
+  const __u32 ttl_at = ETH_HLEN + __builtin_offsetof(struct iphdr, ttl);
+  __u8 before = 0;
+  return bpf_skb_load_bytes(skb, ttl_at, &before, 1) || bpf_skb_store_bytes(skb, ttl_at, &ttl, 1, 0) ||
+         bpf_l3_csum_replace(skb, ETH_HLEN + __builtin_offsetof(struct iphdr, check), bpf_htons(before << 8),
+                             bpf_htons(ttl << 8), 2);
+}
+
+// Writes the hop's labels, and beneath them those that came with the packet and are still unused.
+__noinline int write_labels(struct __sk_buff* skb, struct packet* packet, const struct sb_hop* hop) {
+  if (!packet || !hop) return -1;
+  const __u32 need = hop->depth + packet->depth - packet->used;
+  if (need == 0) return expose_payload(skb, packet);
+  if (need > MAX_STACK) return -1;
+  // Without MPLS GSO the kernel can segment a labelled frame only if it takes the labels for part of the
+  // link header, as it does when they are put in front of an IP packet.
+  const int must_unwrap = need < packet->room || (skb->gso_size && !packet->knows_payload);
+  if (must_unwrap && remove_all_labels(skb, packet)) return -1;
+  if (need > packet->room && bpf_skb_change_head(skb, (need - packet->room) * LABEL_SIZE, 0)) return -1;
+  packet->room = need;
+  for (__u32 i = 0; i < MAX_STACK && i < need; ++i) {
+    __u32 entry = 0;
+    if (i < hop->depth) {
+      entry = hop->labels[i % SB_MAX_PUSH] << 12 | (i + 1 == need ? BOTTOM : 0) | packet->ttl;
+    } else {
+      entry = bpf_ntohl(packet->stack[(packet->used + i - hop->depth) % MAX_STACK]);
+      if (i == 0) entry = (entry & ~0xffU) | packet->ttl;
+    }
+    entry = bpf_htonl(entry);
+    if (bpf_skb_store_bytes(skb, ETH_HLEN + i * LABEL_SIZE, &entry, LABEL_SIZE, 0)) return -1;
+  }
+  return 0;
+}
+
+// A tc verdict, or TRY_NEXT if the hop is not in the wanted state or its link turns out to be dead.
+__noinline int try_hop(struct __sk_buff* skb, struct packet* packet, const struct sb_hop* hop, __u32 liveness,
+                       __u32 has_alternative) {
+  if (!packet || !hop) return TC_ACT_SHOT;
+  const __u32 id = hop->adjacency;
+  const struct sb_adjacency* adjacency = bpf_map_lookup_elem(&adjacencies, &id);
+  if (!adjacency || adjacency->liveness != liveness) return TRY_NEXT;
+  if (write_labels(skb, packet, hop)) return count_drop(SB_MALFORMED);
+  if (!skb->gso_size && skb->len > ETH_HLEN + adjacency->mtu) return count_drop(SB_TOO_BIG);
+
+  struct ethhdr header = {.h_proto = bpf_htons(packet->room ? ETH_P_MPLS_UC : (__u16)packet->protocol)};
+  __builtin_memcpy(&header, adjacency->macs, sizeof adjacency->macs);
+  if (bpf_skb_store_bytes(skb, 0, &header, sizeof header, 0)) return count_drop(SB_MALFORMED);
+  if (!has_alternative || !adjacency->reports_failure) return (int)bpf_redirect(adjacency->ifindex, 0);
+  // Sending a clone tells us whether it left, before the daemon has heard that the carrier is gone.
+  return bpf_clone_redirect(skb, adjacency->ifindex, 0) ? TRY_NEXT : TC_ACT_STOLEN;
+}
+
+static __always_inline int send(struct __sk_buff* skb, struct packet* packet, const struct sb_entry* entry) {
+  for (__u32 liveness = SB_UP; liveness != SB_DOWN; --liveness) {
+    for (__u32 i = 0; i < SB_MAX_HOPS && i < entry->hop_count; ++i) {
+      const int verdict = try_hop(skb, packet, &entry->hops[i], liveness, i + 1 < entry->hop_count);
+      if (verdict != TRY_NEXT) return verdict;
+    }
+  }
+  return count_drop(SB_NO_NEXT_HOP);
+}
+
+SEC("tc")
+int sb_enter(struct __sk_buff* skb) {
+  struct packet packet = {.knows_payload = 1, .protocol = bpf_ntohs((__u16)skb->protocol)};
+  struct sb_prefix destination = {0};
+  __u32 dscp = 0;
+  if (packet.protocol == ETH_P_IP) {
+    struct iphdr header;
+    if (bpf_skb_load_bytes(skb, ETH_HLEN, &header, sizeof header)) return count_drop(SB_MALFORMED);
+    destination.bits = 32 + 32;
+    destination.family = 4;
+    __builtin_memcpy(destination.address, &header.daddr, sizeof header.daddr);
+    dscp = header.tos >> 2;
+    packet.ttl = header.ttl;
+  } else if (packet.protocol == ETH_P_IPV6) {
+    struct ipv6hdr header;
+    if (bpf_skb_load_bytes(skb, ETH_HLEN, &header, sizeof header)) return count_drop(SB_MALFORMED);
+    destination.bits = 32 + 128;
+    destination.family = 6;
+    __builtin_memcpy(destination.address, &header.daddr, sizeof header.daddr);
+    if (destination.address[0] == 0xff) return TC_ACT_SHOT;  // The device's own multicast chatter.
+    dscp = (__u32)header.priority << 2 | header.flow_lbl[0] >> 6;
+    packet.ttl = header.hop_limit;
+  } else {
+    return TC_ACT_SHOT;
+  }
+
+  const __u32* id = bpf_map_lookup_elem(&prefixes, &destination);
+  if (!id) return count_drop(SB_NO_NEXT_HOP);
+  struct sb_group group = {*id, SB_ANY_DSCP};
+  const struct sb_entry* entry = bpf_map_lookup_elem(&groups, &group);
+  if (!entry) return count_drop(SB_NO_NEXT_HOP);
+  if (entry->has_classes) {
+    group.dscp = dscp;
+    const struct sb_entry* pinned = bpf_map_lookup_elem(&groups, &group);
+    if (pinned) entry = pinned;
+  }
+  return send(skb, &packet, entry);
+}
+
+__noinline int read_stack(struct __sk_buff* skb, struct packet* packet) {
+  if (!packet) return -1;
+  for (__u32 i = 0; i < MAX_STACK; ++i) {
+    if (bpf_skb_load_bytes(skb, ETH_HLEN + i * LABEL_SIZE, &packet->stack[i], LABEL_SIZE)) return -1;
+    if (!(packet->stack[i] & bpf_htonl(BOTTOM))) continue;
+    packet->depth = packet->room = i + 1;
+    __u8 first = 0;
+    if (bpf_skb_load_bytes(skb, ETH_HLEN + (i + 1) * LABEL_SIZE, &first, 1)) return -1;
+    if (first >> 4 == 4) packet->protocol = ETH_P_IP;
+    if (first >> 4 == 6) packet->protocol = ETH_P_IPV6;
+    return 0;
+  }
+  return -1;
+}
+
+// Consumes the next label. TRY_NEXT means that it was addressed to this router.
+__noinline int use_label(struct __sk_buff* skb, struct packet* packet) {
+  if (!packet) return TC_ACT_SHOT;
+  const __u32 label = bpf_ntohl(packet->stack[packet->used++ % MAX_STACK]) >> 12;
+  struct sb_entry* entry = bpf_map_lookup_elem(&labels, &label);
+  if (!entry) return count_drop(SB_UNKNOWN_LABEL);
+  __sync_fetch_and_add(&entry->packets, skb->gso_segs ? skb->gso_segs : 1);
+  __sync_fetch_and_add(&entry->bytes, skb->len - ETH_HLEN);
+  if (entry->hop_count && entry->hops[0].adjacency == 0) return TRY_NEXT;
+  if (packet->ttl <= 1) {
+    // Handed to IP with its last TTL, the packet gets the kernel's own "time exceeded".
+    count_drop(SB_TTL_EXPIRED);
+    return expose_payload(skb, packet) ? TC_ACT_SHOT : TC_ACT_OK;
+  }
+  --packet->ttl;
+  return send(skb, packet, entry);
+}
+
+// Another daemon on the router may own the label, and its filter may come next.
+static __always_inline int is_ours(struct __sk_buff* skb, __u32* top) {
+  if (skb->protocol != bpf_htons(ETH_P_MPLS_UC) || skb->vlan_present || skb->pkt_type != PACKET_HOST) return 0;
+  if (bpf_skb_load_bytes(skb, ETH_HLEN, top, LABEL_SIZE)) return 0;
+  *top = bpf_ntohl(*top);
+  return (*top >> 12) - config.first_label < config.label_count;
+}
+
+SEC("tc")
+int sb_switch(struct __sk_buff* skb) {
+  __u32 top = 0;
+  if (!is_ours(skb, &top)) return TC_ACT_UNSPEC;
+  struct packet packet = {.ttl = top & 0xff};
+  if (read_stack(skb, &packet)) return count_drop(SB_MALFORMED);
+  for (__u32 i = 0; i < MAX_STACK && i < packet.depth; ++i) {
+    const int verdict = use_label(skb, &packet);
+    if (verdict != TRY_NEXT) return verdict;
+  }
+  return expose_payload(skb, &packet) ? count_drop(SB_MALFORMED) : TC_ACT_OK;
+}

@@ -1,0 +1,51 @@
+// The layout of the maps that forward.bpf.c reads and bpf_plane.cpp writes. This file is both C and C++.
+#pragma once
+
+#include <linux/types.h>
+
+// NOLINTBEGIN(modernize-avoid-c-arrays,performance-enum-size,readability-identifier-naming)
+
+enum { SB_MAX_HOPS = 4, SB_MAX_PUSH = 8, SB_ANY_DSCP = 0xff };
+enum sb_liveness { SB_DOWN, SB_SUSPECT, SB_UP };
+enum sb_drop { SB_NO_NEXT_HOP, SB_UNKNOWN_LABEL, SB_TTL_EXPIRED, SB_TOO_BIG, SB_MALFORMED, SB_DROP_KINDS };
+
+struct sb_config {
+  __u32 first_label;
+  __u32 label_count;
+};
+
+struct sb_hop {
+  __u32 adjacency;  // Zero: this router.
+  __u32 depth;
+  __u32 labels[SB_MAX_PUSH];
+};
+
+// The value of a label, and of a group.
+struct sb_entry {
+  __u64 packets;
+  __u64 bytes;
+  __u32 hop_count;
+  __u32 has_classes;
+  struct sb_hop hops[SB_MAX_HOPS];
+};
+
+struct sb_adjacency {
+  __u32 ifindex;
+  __u32 mtu;
+  __u8 macs[12];  // Destination, then source.
+  __u16 liveness;
+  __u16 reports_failure;  // A failed send means that the link is dead.
+};
+
+struct sb_prefix {
+  __u32 bits;  // Those of `family`, plus the prefix length.
+  __u32 family;
+  __u8 address[16];
+};
+
+struct sb_group {
+  __u32 id;
+  __u32 dscp;
+};
+
+// NOLINTEND(modernize-avoid-c-arrays,performance-enum-size,readability-identifier-naming)

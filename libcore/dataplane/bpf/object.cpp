@@ -1,0 +1,76 @@
+#include "libcore/dataplane/bpf/object.hpp"
+
+#include <bpf/bpf.h>
+#include <bpf/libbpf.h>
+
+#include "libcore/dataplane/bpf/maps.h"
+
+namespace sb::bpf {
+namespace {
+
+bpf_tc_hook hook_of(PortId port, Filter::Direction direction) {
+  return {.sz = sizeof(bpf_tc_hook),
+          .ifindex = static_cast<int>(raw(port)),
+          .attach_point = direction == Filter::Direction::ingress ? BPF_TC_INGRESS : BPF_TC_EGRESS};
+}
+
+bpf_tc_opts place_of(const Allocation& owner) {
+  bpf_tc_opts options;
+  std::memset(&options, 0, sizeof options);  // libbpf checks the padding.
+  options.sz = sizeof options;
+  options.handle = 1;
+  options.priority = owner.route_protocol();
+  return options;
+}
+
+}  // namespace
+
+int Map::update(const void* key, const void* entry) const { return -bpf_map_update_elem(fd_, key, entry, BPF_ANY); }
+bool Map::lookup(const void* key, void* entry) const { return bpf_map_lookup_elem(fd_, key, entry) == 0; }
+void Map::remove(const void* key) const { bpf_map_delete_elem(fd_, key); }
+
+Object::Object(std::span<const unsigned char> file, const LabelRange& labels,
+               const std::map<std::string, uint32_t>& sizes)
+    : object_(nullptr, bpf_object__close) {
+  // An error is one line, unless a developer asks for the verifier's log.
+  if (secure_getenv("SWITCHBACK_BPF_LOG") == nullptr) libbpf_set_print(nullptr);
+  object_.reset(bpf_object__open_mem(file.data(), file.size(), nullptr));
+  if (!object_) throw os::system_error("cannot read the eBPF programs");
+  const sb_config config{labels.first, labels.count};
+  for (bpf_map* map = bpf_object__next_map(object_.get(), nullptr); map != nullptr;
+       map = bpf_object__next_map(object_.get(), map)) {
+    const std::string name = bpf_map__name(map);
+    if (name.ends_with(".rodata")) bpf_map__set_initial_value(map, &config, sizeof config);
+    if (sizes.contains(name)) bpf_map__set_max_entries(map, sizes.at(name));
+  }
+  const int error = -bpf_object__load(object_.get());
+  if (error == EPERM) throw Error("eBPF is not permitted; run as root, or grant CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN");
+  if (error != 0) throw os::system_error("the kernel refuses the eBPF programs", error);
+}
+
+Map Object::map(const std::string& name) const {
+  return Map(os::check(bpf_object__find_map_fd_by_name(object_.get(), name.c_str()), "an eBPF map is missing"));
+}
+
+int Object::program(const std::string& name) const {
+  return bpf_program__fd(bpf_object__find_program_by_name(object_.get(), name.c_str()));
+}
+
+Filter::Filter(PortId port, Direction direction, int program, const Allocation& owner)
+    : port_(port), direction_(direction), owner_(owner) {
+  const bpf_tc_hook hook = hook_of(port, direction);
+  bpf_tc_opts options = place_of(owner);
+  options.prog_fd = program;
+  options.flags = BPF_TC_F_REPLACE;
+  os::check(bpf_tc_attach(&hook, &options), "cannot attach an eBPF filter");
+}
+
+Filter::~Filter() { remove(port_, direction_, owner_); }
+
+void Filter::remove(PortId port, Direction direction, const Allocation& owner) {
+  const bpf_tc_hook hook = hook_of(port, direction);
+  const bpf_tc_opts options = place_of(owner);
+  bpf_tc_detach(&hook, &options);  // Fails if the port is gone, which is as good.
+}
+
+}  // namespace sb::bpf

@@ -1,0 +1,72 @@
+#pragma once
+
+#include <map>
+#include <memory>
+
+#include "libcore/os/file.hpp"
+#include "libcore/types/allocation.hpp"
+
+struct bpf_object;
+
+namespace sb::bpf {
+
+class Map {
+ public:
+  explicit Map(int fd) : fd_(fd) {}
+
+  // Returns an errno value, or zero.
+  template <typename Key, typename Entry>
+  int set(const Key& key, const Entry& entry) const {
+    return update(&key, &entry);
+  }
+  template <typename Entry, typename Key>
+  std::optional<Entry> get(const Key& key) const {
+    Entry entry{};
+    return lookup(&key, &entry) ? std::optional(entry) : std::nullopt;
+  }
+  template <typename Key>
+  void erase(const Key& key) const {
+    remove(&key);
+  }
+
+ private:
+  int update(const void* key, const void* entry) const;
+  bool lookup(const void* key, void* entry) const;
+  void remove(const void* key) const;
+
+  int fd_;
+};
+
+// A compiled eBPF file, loaded into the kernel.
+class Object {
+ public:
+  // The label range becomes the programs' `config`; `sizes` gives maps their number of entries.
+  Object(std::span<const unsigned char> file, const LabelRange& labels, const std::map<std::string, uint32_t>& sizes);
+
+  Map map(const std::string& name) const;
+  int program(const std::string& name) const;
+
+ private:
+  std::unique_ptr<bpf_object, void (*)(bpf_object*)> object_;
+};
+
+// A program on a port's clsact qdisc, at a priority that belongs to one protocol. It replaces the one that a
+// crashed daemon left.
+class Filter {
+ public:
+  enum class Direction : uint8_t { ingress, egress };
+
+  Filter(PortId port, Direction direction, int program, const Allocation& owner);
+  Filter(const Filter&) = delete;
+  Filter& operator=(const Filter&) = delete;
+  ~Filter();
+
+  static void remove(PortId port, Direction direction, const Allocation& owner);
+
+ private:
+  PortId port_;
+  Direction direction_;
+  Allocation owner_;
+};
+
+}  // namespace sb::bpf

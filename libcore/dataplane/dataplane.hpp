@@ -1,0 +1,66 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "libcore/config/daemon.hpp"
+
+namespace sb {
+
+// What routes need to know about the router's own addresses.
+struct LocalAddresses {
+  std::vector<IpAddress> sources;  // At most one a family: the source of locally sent packets.
+  std::vector<Prefix> connected;
+
+  std::optional<IpAddress> source(Family family) const {
+    const auto found = std::ranges::find(sources, family, &IpAddress::family);
+    return found == sources.end() ? std::nullopt : std::optional(*found);
+  }
+  bool operator==(const LocalAddresses&) const = default;
+};
+
+struct DataplaneSettings {
+  Allocation allocation;
+  std::string run_dir;
+  uint32_t max_labels = 65536;
+  std::function<void(const std::string&)> warn;  // For what the kernel refuses once the plane is running.
+
+  std::string device_name() const { return std::string(kOwnDevicePrefix) + std::string(allocation.name); }
+};
+
+// Makes Linux forward as a FIB says. It works in the calling thread's network namespace, throws from its
+// constructor if it cannot work there, and removes all that it made in its destructor.
+class Dataplane {
+ public:
+  // Every plane reports this counter; the engine hears of its growth.
+  static constexpr std::string_view kNoNextHop = "dropped_no_next_hop";
+
+  explicit Dataplane(const Fib& fib) : fib_(fib) {}
+  virtual ~Dataplane() = default;
+
+  // A port is set before an adjacency names it.
+  virtual void set_port(const Port& port) = 0;
+  virtual void remove_port(PortId port) = 0;
+  virtual void set_addresses(const LocalAddresses& addresses) = 0;
+  virtual void apply(const FibChanges& changes) = 0;
+
+  virtual Counters counters() const = 0;
+  virtual std::optional<Traffic> label_traffic(Label label) const = 0;
+
+ protected:
+  const Fib& fib() const { return fib_; }
+
+ private:
+  const Fib& fib_;
+};
+
+struct ChosenDataplane {
+  std::unique_ptr<Dataplane> plane;
+  DataplaneKind kind = DataplaneKind::automatic;
+  std::string reason;
+};
+
+// The FIB must outlive the plane.
+ChosenDataplane open_dataplane(DataplaneKind kind, const DataplaneSettings& settings, const Fib& fib);
+
+}  // namespace sb

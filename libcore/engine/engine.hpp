@@ -1,0 +1,132 @@
+#pragma once
+
+#include <map>
+#include <variant>
+
+#include "libcore/engine/command.hpp"
+#include "libcore/fib/fib.hpp"
+#include "libcore/types/port.hpp"
+
+namespace sb {
+
+// Engines number the streams that they open from 1; drivers number accepted ones from kFirstAcceptedStream.
+enum class StreamId : uint64_t {};
+inline constexpr uint64_t kFirstAcceptedStream = uint64_t{1} << 63;
+
+// A Unix socket of this name in the run directory.
+struct LocalEndpoint {
+  std::string name;
+  auto operator<=>(const LocalEndpoint&) const = default;
+};
+struct TcpEndpoint {
+  IpAddress address;
+  uint16_t port = 0;
+  PortId scope{};  // The interface of a link-local address.
+  auto operator<=>(const TcpEndpoint&) const = default;
+};
+using Endpoint = std::variant<LocalEndpoint, TcpEndpoint>;
+
+enum class LogLevel : uint8_t { debug, info, warning, error };
+
+namespace output {
+struct Frame {
+  PortId port;
+  MacAddress to;
+  Bytes payload;
+};
+// Asks the kernel about a port, which releases a link event that it was holding back.
+struct CheckPort {
+  PortId port;
+};
+struct Listen {
+  Endpoint endpoint;
+};
+// Answered by handle_stream_opened() or handle_stream_closed().
+struct Connect {
+  StreamId stream;
+  Endpoint endpoint;
+};
+struct Write {
+  StreamId stream;
+  Bytes data;
+};
+struct Close {
+  StreamId stream;
+};
+// Comes back as Startup::saved_state after a restart.
+struct SaveState {
+  Bytes state;
+};
+struct Log {
+  LogLevel level;
+  std::string text;
+};
+}  // namespace output
+
+using Output = std::variant<output::Frame, output::CheckPort, output::Listen, output::Connect, output::Write,
+                            output::Close, output::SaveState, output::Log>;
+
+// What an engine learns from its surroundings before it starts.
+struct Startup {
+  Fib& fib;  // Empty. The engine writes it and the driver reads it.
+  RouterId router_id{};
+  Epoch epoch{};
+  Instant now;
+  Bytes saved_state;
+  bool wire_size_frames = false;  // The data plane cannot segment labelled frames.
+};
+
+struct Traffic {
+  uint64_t packets = 0;
+  uint64_t bytes = 0;
+
+  void count(size_t size) {
+    packets += 1;
+    bytes += size;
+  }
+  bool operator==(const Traffic&) const = default;
+};
+
+// What an engine has sent, by type of message.
+using SentMessages = std::map<std::string_view, Traffic>;
+using Counters = std::map<std::string_view, uint64_t>;
+
+// What only an engine's driver knows, for the show commands.
+class Host {
+ public:
+  virtual ~Host() = default;
+  virtual void add_status(Table& /*status*/) const {}
+  virtual Counters counters() const { return {}; }
+  virtual std::optional<Traffic> label_traffic(Label /*label*/) const { return std::nullopt; }
+};
+
+// A protocol as a deterministic state machine. It does no I/O and reads no clock, so the daemon and the
+// simulator drive the very same object. A driver repeats:
+//
+//   1. Call handle_*() for whatever has happened. Deliver waiting frames before a deadline.
+//   2. Take the FIB's changes and apply them.
+//   3. Call poll_output() until it has nothing. This comes after step 2, so an acknowledgement never
+//      leaves before the forwarding state that it vouches for is in place.
+//   4. Wait for input, or until poll_deadline().
+class Engine {
+ public:
+  virtual ~Engine() = default;
+
+  virtual void handle_port(const Port& port, Instant now) = 0;
+  virtual void handle_port_gone(PortId port, Instant now) = 0;
+  virtual void handle_frame(PortId port, const MacAddress& from, ByteView payload, Instant now) = 0;
+  virtual void handle_stream_opened(StreamId stream, Instant now) = 0;
+  virtual void handle_stream_data(StreamId stream, ByteView data, Instant now) = 0;
+  virtual void handle_stream_closed(StreamId stream, Instant now) = 0;
+  // The data plane has dropped this many more packets for want of a usable hop.
+  virtual void handle_drops(uint64_t /*packets*/, Instant /*now*/) {}
+  virtual void handle_deadline(Instant now) = 0;
+  virtual Reply handle_command(const Words& words, const Host& host, Instant now) = 0;
+
+  virtual std::optional<Output> poll_output(Instant now) = 0;
+  virtual Instant poll_deadline() const = 0;
+
+  virtual const SentMessages& sent() const = 0;
+};
+
+}  // namespace sb

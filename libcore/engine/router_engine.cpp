@@ -1,0 +1,273 @@
+#include "libcore/engine/router_engine.hpp"
+
+#include "libcore/engine/views.hpp"
+#include "proto/link.pb.h"
+
+namespace sb {
+namespace {
+
+constexpr size_t kSegmentOverhead = wire::kHeaderSize + 48;
+// A neighbour that acknowledges too slowly is dropped, and does not make memory grow without bound.
+constexpr size_t kMaxBacklog = 2 * wire::kMaxMessageSize;
+
+}  // namespace
+
+// Reused, so that a hello costs no allocation.
+struct RouterEngine::Scratch {
+  proto::Hello hello;
+  proto::Segment segment;
+  Bytes body;
+};
+
+RouterEngine::RouterEngine(const Allocation& allocation, const Startup& startup, Duration hello_interval,
+                           uint32_t role)
+    : allocation_(allocation),
+      router_id_(startup.router_id),
+      epoch_(startup.epoch),
+      started_(startup.now),
+      neighbors_({startup.router_id, startup.epoch, hello_interval, role, startup.wire_size_frames}, *this,
+                 startup.now),
+      fib_(startup.fib),
+      counters_{{"frames_received", 0}, {"malformed_frames", 0}, {"malformed_messages", 0}, {"retransmissions", 0}},
+      scratch_(std::make_unique<Scratch>()) {}
+
+RouterEngine::~RouterEngine() = default;
+
+void RouterEngine::handle_port(const Port& port, Instant now) {
+  neighbors_.handle_port(port, now);
+  on_port_changed(now);
+}
+
+void RouterEngine::handle_port_gone(PortId port, Instant now) { neighbors_.handle_port_gone(port, now); }
+
+void RouterEngine::handle_frame(PortId port, const MacAddress& from, ByteView payload, Instant now) {
+  count("frames_received");
+  const auto unsealed = wire::unseal(payload);
+  const auto* envelope = std::get_if<wire::Envelope>(&unsealed);
+  if (envelope == nullptr && std::get<wire::Defect>(unsealed) == wire::Defect::wrong_version) {
+    refuse("wrong_version_frames", "a frame of another wire version", port);
+  } else if (envelope == nullptr || envelope->header.protocol != allocation_.number ||
+             envelope->header.kind == wire::Kind::message) {
+    refuse("malformed_frames", "a malformed frame", port);
+  } else if (envelope->header.kind == wire::Kind::hello) {
+    handle_hello(port, from, *envelope, now);
+  } else {
+    handle_segment(port, from, *envelope, now);
+  }
+}
+
+void RouterEngine::handle_hello(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now) {
+  using enum NeighborTable::Verdict;
+  const auto verdict = wire::parse(scratch_->hello, envelope.body)
+                           ? neighbors_.handle_hello(port, from, envelope.header, scratch_->hello, now)
+                           : malformed;
+  if (verdict == malformed) refuse("malformed_frames", "a malformed hello", port);
+  if (verdict == too_many) refuse("too_many_neighbors", "a neighbour beyond the limit for one port", port);
+  if (verdict == duplicate_router_id) {
+    refuse("duplicate_router_id", "a neighbour with our own router id; give one another --router-id", port);
+  }
+}
+
+void RouterEngine::handle_segment(PortId port, const MacAddress& from, const wire::Envelope& envelope,
+                                  Instant now) {
+  proto::Segment& segment = scratch_->segment;
+  if (!wire::parse(segment, envelope.body)) {
+    refuse("malformed_frames", "a malformed segment", port);
+    return;
+  }
+  const Neighbor* neighbor = neighbors_.find(port, from);
+  if (neighbor == nullptr || !neighbor->is_adjacent() || neighbor->epoch != envelope.header.epoch ||
+      segment.session() != neighbor->echo || segment.echo() != neighbor->session) {
+    count("stale_frames");
+    return;
+  }
+  Channel& channel = channels_.at(neighbor->id);
+  if (!channel.handle_segment(segment, now)) {
+    refuse("malformed_frames", "a segment outside the window", port);
+    return;
+  }
+  neighbors_.handle_sign_of_life(neighbor->id, now);
+  busy_channels_.push_back(neighbor->id);
+  while (const auto message = channel.poll_message()) {
+    if (!on_message(*neighbor, *message, now)) refuse("malformed_messages", "a malformed message", port);
+  }
+  if (channel.is_broken()) {
+    refuse("malformed_messages", "a message beyond the size limit", port);
+    neighbors_.reset(neighbor->id, "its message is too large", now);
+  }
+}
+
+void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why, Instant now) {
+  fib_.adjacencies.set(neighbor.id, {neighbor.port, neighbor.mac, neighbor.liveness, neighbor.wire_size_frames});
+  const bool adjacency_changed = before == Liveness::down || neighbor.liveness == Liveness::down;
+  log(adjacency_changed ? LogLevel::info : LogLevel::debug, "neighbor {} on {} is {}: {}",
+      to_string(neighbor.router_id), neighbors_.port(neighbor.port)->name, to_string(neighbor.liveness), why);
+  if (neighbor.liveness == Liveness::suspect) {
+    count("neighbors_suspected");
+    outputs_.emplace_back(output::CheckPort{neighbor.port});
+  } else if (neighbor.liveness == Liveness::down) {
+    count("neighbors_lost");
+    channels_.erase(neighbor.id);
+    on_neighbor_down(neighbor, now);
+  } else if (before == Liveness::down) {
+    channels_.emplace(neighbor.id, Channel(std::min(neighbor.mtu, 9000U) - kSegmentOverhead));
+    on_neighbor_up(neighbor, now);
+  }
+}
+
+void RouterEngine::forgotten(AdjacencyId id) { fib_.adjacencies.erase(id); }
+
+void RouterEngine::handle_stream_opened(StreamId stream, Instant now) {
+  streams_.try_emplace(stream);
+  on_stream_opened(stream, now);
+}
+
+void RouterEngine::handle_stream_data(StreamId stream, ByteView data, Instant now) {
+  if (!streams_.contains(stream)) return;
+  streams_.at(stream).append(data);
+  // A hook may close the stream.
+  while (streams_.contains(stream)) {
+    const auto next = streams_.at(stream).next();
+    const auto* envelope = std::get_if<wire::Envelope>(&next);
+    if (envelope == nullptr && std::get<wire::Defect>(next) == wire::Defect::truncated) return;
+    if (envelope == nullptr || envelope->header.protocol != allocation_.number ||
+        envelope->header.kind != wire::Kind::message || !on_stream_message(stream, Bytes(envelope->body), now)) {
+      refuse("malformed_messages", "a malformed message on a stream", {});
+      close(stream);
+      on_stream_closed(stream, now);
+    }
+  }
+}
+
+void RouterEngine::handle_stream_closed(StreamId stream, Instant now) {
+  streams_.erase(stream);
+  on_stream_closed(stream, now);
+}
+
+void RouterEngine::handle_deadline(Instant now) {
+  neighbors_.handle_deadline(now);
+  std::vector<AdjacencyId> overwhelmed;
+  for (auto& [id, channel] : channels_) {
+    if (channel.backlog() > kMaxBacklog) overwhelmed.push_back(id);
+    if (channel.poll_deadline() > now) continue;
+    channel.handle_deadline(now);
+    busy_channels_.push_back(id);
+  }
+  for (const AdjacencyId id : overwhelmed) neighbors_.reset(id, "it does not keep up", now);
+  if (next_deadline() <= now) on_deadline(now);
+}
+
+Instant RouterEngine::poll_deadline() const {
+  Instant deadline = std::min(neighbors_.poll_deadline(), next_deadline());
+  for (const auto& [id, channel] : channels_) deadline = std::min(deadline, channel.poll_deadline());
+  return deadline;
+}
+
+std::optional<Output> RouterEngine::poll_output(Instant now) {
+  if (!outputs_.empty()) {
+    Output output = std::move(outputs_.front());
+    outputs_.pop_front();
+    return output;
+  }
+  // Hellos go first: one may confirm the adjacency that a segment belongs to.
+  if (const auto port = neighbors_.poll_hello(scratch_->hello)) {
+    scratch_->hello.SerializeToString(&scratch_->body);
+    sent_["hello"].count(scratch_->body.size());
+    return output::Frame{*port, allocation_.multicast(), seal(wire::Kind::hello, scratch_->body)};
+  }
+  return poll_segment(now);
+}
+
+std::optional<Output> RouterEngine::poll_segment(Instant now) {
+  proto::Segment& segment = scratch_->segment;
+  for (; !busy_channels_.empty(); busy_channels_.pop_back()) {
+    const auto found = channels_.find(busy_channels_.back());
+    if (found == channels_.end()) continue;
+    const uint64_t repeats = found->second.retransmissions();
+    if (!found->second.poll_segment(segment, now)) continue;
+    if (found->second.retransmissions() != repeats) count("retransmissions");
+    const Neighbor& neighbor = *neighbors_.find(found->first);
+    segment.set_session(neighbor.session);
+    segment.set_echo(neighbor.echo);
+    segment.SerializeToString(&scratch_->body);
+    return output::Frame{neighbor.port, neighbor.mac, seal(wire::Kind::segment, scratch_->body)};
+  }
+  return std::nullopt;
+}
+
+Bytes RouterEngine::seal(wire::Kind kind, ByteView body) {
+  return wire::seal({allocation_.number, kind, epoch_, ++last_sequence_}, body);
+}
+
+void RouterEngine::send(AdjacencyId to, std::string_view type, ByteView message) {
+  const auto found = channels_.find(to);
+  if (found == channels_.end()) return;
+  sent_[type].count(message.size());
+  found->second.send(message);
+  busy_channels_.push_back(to);
+}
+
+void RouterEngine::send(StreamId to, std::string_view type, ByteView message) {
+  if (!streams_.contains(to)) return;
+  sent_[type].count(message.size());
+  outputs_.emplace_back(output::Write{to, seal(wire::Kind::message, message)});
+}
+
+void RouterEngine::listen(Endpoint endpoint) { outputs_.emplace_back(output::Listen{std::move(endpoint)}); }
+
+StreamId RouterEngine::connect(Endpoint endpoint) {
+  const StreamId stream{++last_stream_};
+  outputs_.emplace_back(output::Connect{stream, std::move(endpoint)});
+  return stream;
+}
+
+void RouterEngine::close(StreamId stream) {
+  streams_.erase(stream);
+  outputs_.emplace_back(output::Close{stream});
+}
+
+void RouterEngine::save_state(Bytes state) { outputs_.emplace_back(output::SaveState{std::move(state)}); }
+
+void RouterEngine::refuse(std::string_view counter, std::string_view what, PortId port) {
+  const uint64_t total = ++counters_[counter];
+  uint64_t leading = total;
+  while (leading % 10 == 0) leading /= 10;
+  if (leading != 1) return;
+  const Port* known = neighbors_.port(port);
+  log(LogLevel::warning, "{}refused {} ({} is now {})", known != nullptr ? known->name + ": " : "", what, counter,
+      total);
+}
+
+Table RouterEngine::status_table(const Call& call) const {
+  Table status = Table::record("status");
+  status.field("router_id", to_string(router_id_))
+      .field("uptime_s", (call.now - started_) / 1s)
+      .field("interfaces", neighbors_.ports().size())
+      .field("neighbors", channels_.size())
+      .field("routes", fib_.routes().size())
+      .field("labels", fib_.labels.size());
+  call.host.add_status(status);
+  add_status(status);
+  return status;
+}
+
+Reply RouterEngine::handle_command(const Words& words, const Host& host, Instant now) {
+  std::vector<Command> commands{
+      {"show status", "Identity, data plane and table sizes",
+       [this](const Call& call) { return Report{status_table(call)}; }},
+      {"show interfaces", "The interfaces that this daemon speaks on",
+       [this](const Call&) { return Report{interfaces_view(neighbors_)}; }},
+      {"show neighbors", "Neighbours and their liveness",
+       [this](const Call& call) { return Report{neighbors_view(neighbors_, call.now)}; }},
+      {"show routes", "Prefixes, with the hop in use and its backups",
+       [this](const Call&) { return Report{routes_view(fib_, neighbors_)}; }},
+      {"show labels", "Incoming labels, with their hops and traffic",
+       [this](const Call& call) { return Report{labels_view(fib_, neighbors_, call.host)}; }},
+      {"show counters", "Events, drops and messages sent",
+       [this](const Call& call) { return counters_view(counters_, sent_, call.host); }},
+  };
+  add_commands(commands);
+  return dispatch(commands, words, host, now);
+}
+
+}  // namespace sb

@@ -1,0 +1,98 @@
+#pragma once
+
+#include <deque>
+#include <memory>
+
+#include "libcore/engine/channel.hpp"
+#include "libcore/engine/engine.hpp"
+#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/types/allocation.hpp"
+
+namespace sb {
+
+// The part of an engine that all protocols share: hellos, a reliable channel to each neighbour, envelopes on
+// streams, adjacencies in the FIB, counters and the common commands. A protocol overrides the on_*() hooks and
+// deals only in whole messages.
+class RouterEngine : public Engine, private NeighborTable::Observer {
+ public:
+  RouterEngine(const Allocation& allocation, const Startup& startup, Duration hello_interval, uint32_t role = 0);
+  ~RouterEngine() override;
+
+  void handle_port(const Port& port, Instant now) final;
+  void handle_port_gone(PortId port, Instant now) final;
+  void handle_frame(PortId port, const MacAddress& from, ByteView payload, Instant now) final;
+  void handle_stream_opened(StreamId stream, Instant now) final;
+  void handle_stream_data(StreamId stream, ByteView data, Instant now) final;
+  void handle_stream_closed(StreamId stream, Instant now) final;
+  void handle_deadline(Instant now) final;
+  Reply handle_command(const Words& words, const Host& host, Instant now) final;
+  std::optional<Output> poll_output(Instant now) final;
+  Instant poll_deadline() const final;
+  const SentMessages& sent() const final { return sent_; }
+
+ protected:
+  virtual void on_neighbor_up(const Neighbor& neighbor, Instant now) = 0;
+  // Messages that were still on their way to it are lost.
+  virtual void on_neighbor_down(const Neighbor& neighbor, Instant now) = 0;
+  // Return false for a message that makes no sense; it is counted.
+  virtual bool on_message(const Neighbor& from, ByteView message, Instant now) = 0;
+  virtual void on_port_changed(Instant /*now*/) {}
+  virtual void on_stream_opened(StreamId /*stream*/, Instant /*now*/) {}
+  virtual bool on_stream_message(StreamId /*stream*/, ByteView /*message*/, Instant /*now*/) { return false; }
+  // Also called when connect() fails.
+  virtual void on_stream_closed(StreamId /*stream*/, Instant /*now*/) {}
+  virtual void on_deadline(Instant now) = 0;
+  virtual Instant next_deadline() const = 0;
+  virtual void add_commands(std::vector<Command>& commands) = 0;
+  virtual void add_status(Table& status) const = 0;
+
+  // `type` names the message in the counters, and must be a literal.
+  void send(AdjacencyId to, std::string_view type, ByteView message);
+  void send(StreamId to, std::string_view type, ByteView message);
+  void listen(Endpoint endpoint);
+  StreamId connect(Endpoint endpoint);
+  void close(StreamId stream);
+  void save_state(Bytes state);
+  void count(std::string_view counter) { ++counters_[counter]; }
+
+  template <typename... Args>
+  void log(LogLevel level, fmt::format_string<Args...> format, Args&&... args) {
+    outputs_.emplace_back(output::Log{level, fmt::format(format, std::forward<Args>(args)...)});
+  }
+
+  RouterId router_id() const { return router_id_; }
+  Epoch epoch() const { return epoch_; }
+  const NeighborTable& neighbors() const { return neighbors_; }
+  Fib& fib() const { return fib_; }
+
+ private:
+  struct Scratch;
+
+  void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why, Instant now) override;
+  void forgotten(AdjacencyId id) override;
+  void handle_hello(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now);
+  void handle_segment(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now);
+  std::optional<Output> poll_segment(Instant now);
+  Bytes seal(wire::Kind kind, ByteView body);
+  // Counts bad input, and logs it the 1st, 10th, 100th... time.
+  void refuse(std::string_view counter, std::string_view what, PortId port);
+  Table status_table(const Call& call) const;
+
+  Allocation allocation_;
+  RouterId router_id_;
+  Epoch epoch_;
+  Instant started_;
+  NeighborTable neighbors_;
+  Fib& fib_;
+  std::map<AdjacencyId, Channel> channels_;
+  std::vector<AdjacencyId> busy_channels_;  // Those that may have a segment to send.
+  std::map<StreamId, wire::StreamReader> streams_;
+  uint64_t last_stream_ = 0;
+  uint32_t last_sequence_ = 0;
+  std::deque<Output> outputs_;
+  Counters counters_;
+  SentMessages sent_;
+  std::unique_ptr<Scratch> scratch_;
+};
+
+}  // namespace sb

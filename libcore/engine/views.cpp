@@ -1,0 +1,108 @@
+#include "libcore/engine/views.hpp"
+
+#include "libcore/types/units.hpp"
+
+namespace sb {
+namespace {
+
+Words label_words(const LabelStack& labels) {
+  Words words;
+  for (const Label label : labels) words.push_back(std::to_string(raw(label)));
+  return words;
+}
+
+// Appends the columns via, interface, out_labels, state and backups.
+void add_hop_cells(std::vector<Value>& row, const Hops& hops, const Fib& fib, const NeighborTable& neighbors) {
+  const Hop* chosen = fib.choose(hops);
+  const Neighbor* neighbor = chosen != nullptr ? neighbors.find(chosen->via) : nullptr;
+  if (neighbor != nullptr) {
+    row.insert(row.end(), {to_string(neighbor->router_id), neighbors.port(neighbor->port)->name,
+                           label_words(chosen->labels), chosen == hops.data() ? "primary" : "backup"});
+  } else {
+    row.insert(row.end(), {Value(), Value(), Words{}, chosen != nullptr ? "local" : "unreachable"});
+  }
+  Words backups;
+  for (const Hop& hop : hops) {
+    if (&hop != chosen && fib.liveness(hop.via) != Liveness::down) backups.push_back(describe(hop, neighbors));
+  }
+  row.emplace_back(std::move(backups));
+}
+
+template <typename Key, typename Entry>
+std::vector<Key> sorted_keys(const TrackedMap<Key, Entry>& map) {
+  std::vector<Key> keys;
+  keys.reserve(map.size());
+  for (const auto& [key, entry] : map.entries()) keys.push_back(key);
+  std::ranges::sort(keys);
+  return keys;
+}
+
+}  // namespace
+
+std::string_view to_string(Liveness liveness) {
+  constexpr std::array<std::string_view, 3> kNames{"down", "suspect", "up"};
+  return kNames.at(raw(liveness));
+}
+
+std::string describe(const Hop& hop, const NeighborTable& neighbors) {
+  if (hop.via == kThisRouter) return "local";
+  const Neighbor* neighbor = neighbors.find(hop.via);
+  if (neighbor == nullptr) return "a neighbor that is gone";
+  return fmt::format("{} on {}{}{}", to_string(neighbor->router_id), neighbors.port(neighbor->port)->name,
+                     hop.labels.empty() ? "" : " labels ", join(label_words(hop.labels), "/"));
+}
+
+Table interfaces_view(const NeighborTable& neighbors) {
+  Table table{"interfaces", {"interface", "state", "mac", "mtu", "cost", "bandwidth"}};
+  for (const Port* port : neighbors.ports()) {
+    table.add_row({port->name, port->up ? "up" : "down", to_string(port->mac), port->mtu, port->cost,
+                   port->bandwidth == Rate{} ? Value() : to_string(port->bandwidth)});
+  }
+  return table;
+}
+
+Table neighbors_view(const NeighborTable& neighbors, Instant now) {
+  Table table{"neighbors", {"router_id", "interface", "state", "mac", "hello_interval_ms", "since_s"}};
+  for (const auto& [id, neighbor] : neighbors.all()) {
+    const bool one_way = neighbor.session != 0 && !neighbor.is_adjacent();
+    table.add_row({to_string(neighbor.router_id), neighbors.port(neighbor.port)->name,
+                   one_way ? "one-way" : to_string(neighbor.liveness), to_string(neighbor.mac),
+                   in_milliseconds(neighbor.interval), (now - neighbor.since) / 1s});
+  }
+  return table;
+}
+
+Table routes_view(const Fib& fib, const NeighborTable& neighbors) {
+  Table table{"routes", {"prefix", "dscp", "mtu", "via", "interface", "out_labels", "state", "backups"}};
+  for (const Prefix& prefix : sorted_keys(fib.routes())) {
+    const Group& group = fib.groups.entries().at(fib.routes().entries().at(prefix));
+    table.add_row({to_string(prefix), Value(), group.mtu});
+    add_hop_cells(table.rows.back(), group.hops, fib, neighbors);
+    for (const auto& [dscp, hops] : group.classes) {
+      table.add_row({to_string(prefix), raw(dscp), group.mtu});
+      add_hop_cells(table.rows.back(), hops, fib, neighbors);
+    }
+  }
+  return table;
+}
+
+Table labels_view(const Fib& fib, const NeighborTable& neighbors, const Host& host) {
+  Table table{"labels", {"label", "packets", "bytes", "via", "interface", "out_labels", "state", "backups"}};
+  for (const Label label : sorted_keys(fib.labels)) {
+    const auto traffic = host.label_traffic(label);
+    table.add_row({raw(label), traffic ? traffic->packets : Value(), traffic ? traffic->bytes : Value()});
+    add_hop_cells(table.rows.back(), fib.labels.entries().at(label), fib, neighbors);
+  }
+  return table;
+}
+
+Report counters_view(Counters counters, const SentMessages& sent, const Host& host) {
+  counters.merge(host.counters());
+  Table events = Table::record("counters");
+  for (const auto& [name, value] : counters) events.field(std::string(name), value);
+  Table messages{"sent", {"type", "messages", "bytes"}};
+  for (const auto& [type, traffic] : sent) messages.add_row({type, traffic.packets, traffic.bytes});
+  return {events, messages};
+}
+
+}  // namespace sb

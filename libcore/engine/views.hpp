@@ -1,0 +1,19 @@
+// The tables behind the show commands that every daemon answers.
+#pragma once
+
+#include "libcore/engine/engine.hpp"
+#include "libcore/neighbor/neighbor_table.hpp"
+
+namespace sb {
+
+std::string_view to_string(Liveness liveness);
+// Such as "10.0.0.2 on e1 labels 16/17".
+std::string describe(const Hop& hop, const NeighborTable& neighbors);
+
+Table interfaces_view(const NeighborTable& neighbors);
+Table neighbors_view(const NeighborTable& neighbors, Instant now);
+Table routes_view(const Fib& fib, const NeighborTable& neighbors);
+Table labels_view(const Fib& fib, const NeighborTable& neighbors, const Host& host);
+Report counters_view(Counters counters, const SentMessages& sent, const Host& host);
+
+}  // namespace sb

@@ -1,0 +1,109 @@
+// The forwarding state that an engine wants, in the one model that all data planes and the simulator read.
+//
+//   prefix -> group -> hops      a packet enters: push the hop's labels
+//   label  ---------> hops       a labelled packet: replace the top label with the hop's (none: pop)
+//
+// Hops are in order of preference and name adjacencies. A failure changes one adjacency and nothing else, so
+// its cost does not depend on the number of prefixes or labels.
+#pragma once
+
+#include <algorithm>
+#include <map>
+#include <unordered_map>
+#include <utility>
+
+#include "libcore/fib/hop.hpp"
+#include "libcore/fib/prefix_lengths.hpp"
+
+namespace sb {
+
+enum class GroupId : uint32_t {};
+
+// How packets for some prefixes enter the network.
+struct Group {
+  Hops hops;
+  std::map<Dscp, Hops> classes;  // Other hops for some DSCP values.
+  // The largest IP packet that fits everywhere on the way, under the deepest stack, backups included.
+  uint32_t mtu = 1500;
+
+  const Hops& hops_for(Dscp dscp) const {
+    const auto found = classes.find(dscp);
+    return found == classes.end() ? hops : found->second;
+  }
+  bool operator==(const Group&) const = default;
+};
+
+// A map that remembers which keys changed. Writing an equal value is no change.
+template <typename Key, typename Entry>
+class TrackedMap {
+ public:
+  const Entry* find(const Key& key) const {
+    const auto found = entries_.find(key);
+    return found == entries_.end() ? nullptr : &found->second;
+  }
+  const std::unordered_map<Key, Entry>& entries() const { return entries_; }
+  size_t size() const { return entries_.size(); }
+
+  // Returns whether the key is new.
+  bool set(const Key& key, Entry entry) {
+    const auto [slot, added] = entries_.try_emplace(key);
+    if (added || slot->second != entry) {
+      slot->second = std::move(entry);
+      changed_.push_back(key);
+    }
+    return added;
+  }
+  // Returns whether the key was there.
+  bool erase(const Key& key) {
+    if (entries_.erase(key) == 0) return false;
+    changed_.push_back(key);
+    return true;
+  }
+  std::vector<Key> take_changes() {
+    std::ranges::sort(changed_);
+    changed_.erase(std::unique(changed_.begin(), changed_.end()), changed_.end());
+    return std::exchange(changed_, {});
+  }
+  bool has_changes() const { return !changed_.empty(); }
+
+ private:
+  std::unordered_map<Key, Entry> entries_;
+  std::vector<Key> changed_;
+};
+
+// The keys that were added, changed or removed, each once and in order. The FIB has their values.
+struct FibChanges {
+  std::vector<AdjacencyId> adjacencies;
+  std::vector<GroupId> groups;
+  std::vector<Label> labels;
+  std::vector<Prefix> routes;
+};
+
+class Fib {
+ public:
+  TrackedMap<AdjacencyId, Adjacency> adjacencies;
+  TrackedMap<GroupId, Group> groups;
+  TrackedMap<Label, Hops> labels;
+
+  // A route's group must exist by the time that the changes are taken.
+  void set_route(const Prefix& prefix, GroupId group);
+  void erase_route(const Prefix& prefix);
+  const TrackedMap<Prefix, GroupId>& routes() const { return routes_; }
+
+  // The group of the longest prefix that holds the address.
+  const Group* lookup(const IpAddress& address) const;
+  // The hop that carries traffic now, or null.
+  const Hop* choose(const Hops& hops) const;
+  Liveness liveness(AdjacencyId id) const;
+
+  bool has_changes() const;
+  FibChanges take_changes();
+  // Makes a copy follow its original.
+  void follow(const Fib& original, const FibChanges& changes);
+
+ private:
+  TrackedMap<Prefix, GroupId> routes_;
+  PrefixLengths lengths_;
+};
+
+}  // namespace sb

@@ -1,0 +1,253 @@
+#include "libcore/neighbor/neighbor_table.hpp"
+
+#include "proto/link.pb.h"
+
+namespace sb {
+namespace {
+
+constexpr size_t kHelloOverhead = wire::kHeaderSize + 48;
+constexpr size_t kHeardSize = 21;
+
+// When the neighbour's next stage of liveness begins. Half an interval allows for jitter.
+Instant expiry_of(const Neighbor& neighbor) {
+  if (neighbor.session == 0) return kNever;
+  const int missed = neighbor.liveness == Liveness::up ? 1 : 4;
+  return neighbor.last_heard + neighbor.interval * missed + neighbor.interval / 2;
+}
+
+}  // namespace
+
+NeighborTable::NeighborTable(const Identity& self, Observer& observer, Instant now)
+    : self_(self),
+      observer_(observer),
+      next_hello_(now + self.interval),
+      last_session_(static_cast<uint32_t>(mix(raw(self.epoch)))) {}
+
+void NeighborTable::handle_port(const Port& port, Instant now) {
+  Attachment& attachment = attachments_[port.id];
+  const Port before = std::exchange(attachment.port, port);
+  if (before.up == port.up && before.mac == port.mac && before.mtu == port.mtu) return;
+  for (const auto& [mac, neighbor] : attachment.neighbors) {
+    end_session(*neighbor, port.up ? "the port changed" : "carrier lost", now);
+  }
+  request_hello(attachment);
+}
+
+void NeighborTable::handle_port_gone(PortId port, Instant now) {
+  const auto found = attachments_.find(port);
+  if (found == attachments_.end()) return;
+  auto& neighbors = found->second.neighbors;
+  while (!neighbors.empty()) forget(*neighbors.begin()->second, "the port is gone", now);
+  attachments_.erase(found);
+}
+
+NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress& from, const wire::Header& header,
+                                                   const proto::Hello& hello, Instant now) {
+  const auto found = attachments_.find(port);
+  if (found == attachments_.end() || !found->second.port.up || header.epoch == self_.epoch) return Verdict::ignored;
+  Attachment& attachment = found->second;
+  const Duration interval = std::chrono::microseconds(hello.interval_us());
+  if (hello.router_id() == 0 || interval < kMinInterval || interval > kMaxInterval || hello.mtu() < kMinMtu ||
+      from.is_multicast()) {
+    return Verdict::malformed;
+  }
+  if (RouterId{hello.router_id()} == self_.router_id && hello.role() == self_.role) {
+    return Verdict::duplicate_router_id;
+  }
+
+  const auto known = attachment.neighbors.find(from.number());
+  Neighbor* neighbor = known == attachment.neighbors.end() ? nullptr : known->second;
+  if (neighbor != nullptr && neighbor->session != 0) {
+    const bool overtaken = header.epoch == neighbor->epoch && !wire::is_after(header.sequence, neighbor->last_sequence);
+    if (overtaken || header.epoch == neighbor->previous_epoch) return Verdict::ignored;
+  }
+  if (neighbor == nullptr || neighbor->epoch != header.epoch) {
+    neighbor = admit(attachment, from, header.epoch, now);
+    if (neighbor == nullptr) return Verdict::too_many;
+    neighbor->router_id = RouterId{hello.router_id()};
+    neighbor->role = hello.role();
+    neighbor->wire_size_frames = hello.wire_size_frames();
+  }
+  const uint32_t mtu = std::min(hello.mtu(), attachment.port.mtu);
+  if (neighbor->mtu != mtu) end_session(*neighbor, "its MTU changed", now);
+  neighbor->mtu = mtu;
+  neighbor->remote_port = PortId{hello.port()};
+  neighbor->interval = interval;
+  neighbor->last_sequence = header.sequence;
+  if (neighbor->session == 0) {
+    neighbor->session = new_session();
+    request_hello(attachment);
+  }
+  handle_heard_list(attachment, *neighbor, hello, now);
+  handle_sign_of_life(neighbor->id, now);
+  return Verdict::accepted;
+}
+
+Neighbor* NeighborTable::admit(Attachment& attachment, const MacAddress& mac, Epoch epoch, Instant now) {
+  Epoch previous{};
+  if (const auto known = attachment.neighbors.find(mac.number()); known != attachment.neighbors.end()) {
+    previous = known->second->epoch;
+    forget(*known->second, "it restarted", now);
+  }
+  if (attachment.neighbors.size() >= kMaxPerPort) {
+    const auto dead =
+        std::ranges::find_if(attachment.neighbors, [](const auto& entry) { return entry.second->session == 0; });
+    if (dead == attachment.neighbors.end()) return nullptr;
+    forget(*dead->second, "", now);
+  }
+  const AdjacencyId id{++last_id_};
+  Neighbor& neighbor = neighbors_[id] = {
+      .id = id, .port = attachment.port.id, .mac = mac, .epoch = epoch, .since = now, .previous_epoch = previous};
+  attachment.neighbors[mac.number()] = &neighbor;
+  return &neighbor;
+}
+
+void NeighborTable::handle_heard_list(Attachment& attachment, Neighbor& neighbor, const proto::Hello& hello,
+                                      Instant now) {
+  const uint64_t own = attachment.port.mac.number();
+  if (own < hello.from() || (hello.below() != 0 && own >= hello.below())) return;
+  const auto entry = std::ranges::find(hello.heard(), own, &proto::Hello::Heard::mac);
+  const bool listed = entry != hello.heard().end();
+  const uint32_t theirs = listed ? entry->session() : 0;
+  const bool confirmed = listed && theirs != 0 && entry->echo() == neighbor.session;
+
+  if (theirs != neighbor.echo || (!confirmed && neighbor.is_adjacent())) {
+    // Each end drops its channel when an adjacency ends, so ours must not be confirmed again as it was.
+    if (neighbor.is_adjacent()) {
+      set_liveness(neighbor, Liveness::down, "it no longer hears us", now);
+      neighbor.session = new_session();
+    }
+    neighbor.echo = theirs;
+    request_hello(attachment);
+  }
+  if (confirmed && entry->echo() == neighbor.session && !neighbor.is_adjacent()) {
+    set_liveness(neighbor, Liveness::up, "two-way contact", now);
+  }
+}
+
+void NeighborTable::handle_sign_of_life(AdjacencyId id, Instant now) {
+  Neighbor& neighbor = neighbors_.at(id);
+  neighbor.last_heard = now;
+  if (neighbor.liveness == Liveness::suspect) set_liveness(neighbor, Liveness::up, "heard again", now);
+}
+
+void NeighborTable::handle_deadline(Instant now) {
+  // Time for which this process did not run is not held against its neighbours: on a loaded machine, or in a
+  // paused one, they may not have run either.
+  const Duration late = now - std::min(now, poll_deadline());
+  for (auto& [id, neighbor] : neighbors_) {
+    if (late > neighbor.interval / 2) neighbor.last_heard = std::min(now, neighbor.last_heard + late + kMinInterval);
+    if (expiry_of(neighbor) > now) continue;
+    if (neighbor.liveness == Liveness::up) {
+      set_liveness(neighbor, Liveness::suspect, "a hello is overdue", now);
+    } else {
+      reset(id, "four hellos missed", now);
+    }
+  }
+  if (next_hello_ > now) return;
+  for (auto& [id, attachment] : attachments_) request_hello(attachment);
+  next_hello_ = std::max(next_hello_ + self_.interval, now + self_.interval / 2);
+}
+
+void NeighborTable::reset(AdjacencyId id, std::string_view why, Instant now) {
+  Neighbor& neighbor = neighbors_.at(id);
+  end_session(neighbor, why, now);
+  request_hello(attachments_.at(neighbor.port));
+}
+
+void NeighborTable::set_liveness(Neighbor& neighbor, Liveness liveness, std::string_view why, Instant now) {
+  const Liveness before = std::exchange(neighbor.liveness, liveness);
+  if (before == liveness) return;
+  if (before == Liveness::down || liveness == Liveness::down) neighbor.since = now;
+  observer_.liveness_changed(neighbor, before, why, now);
+}
+
+void NeighborTable::end_session(Neighbor& neighbor, std::string_view why, Instant now) {
+  neighbor.session = 0;
+  neighbor.echo = 0;
+  set_liveness(neighbor, Liveness::down, why, now);
+}
+
+void NeighborTable::forget(Neighbor& neighbor, std::string_view why, Instant now) {
+  end_session(neighbor, why, now);
+  const AdjacencyId id = neighbor.id;
+  attachments_.at(neighbor.port).neighbors.erase(neighbor.mac.number());
+  neighbors_.erase(id);
+  observer_.forgotten(id);
+}
+
+uint32_t NeighborTable::new_session() {
+  if (++last_session_ == 0) ++last_session_;
+  return last_session_;
+}
+
+void NeighborTable::request_hello(Attachment& attachment) {
+  if (!std::exchange(attachment.hello_due, true)) hellos_due_.push_back(attachment.port.id);
+}
+
+std::optional<PortId> NeighborTable::poll_hello(proto::Hello& hello) {
+  for (; !hellos_due_.empty(); hellos_due_.pop_back()) {
+    const auto found = attachments_.find(hellos_due_.back());
+    if (found == attachments_.end()) continue;
+    Attachment& attachment = found->second;
+    const Port& port = attachment.port;
+    attachment.hello_due = false;
+    if (!port.up || port.mtu < kMinMtu) continue;
+
+    hello.Clear();
+    hello.set_router_id(raw(self_.router_id));
+    hello.set_port(raw(port.id));
+    hello.set_interval_us(static_cast<uint32_t>(self_.interval / 1us));
+    hello.set_mtu(port.mtu);
+    hello.set_role(self_.role);
+    hello.set_wire_size_frames(self_.wire_size_frames);
+    hello.set_from(std::exchange(attachment.hello_from, 0));
+    size_t room = (std::min(port.mtu, 1280U) - kHelloOverhead) / kHeardSize;
+    for (auto it = attachment.neighbors.lower_bound(hello.from()); it != attachment.neighbors.end(); ++it) {
+      if (it->second->session == 0) continue;
+      if (room-- == 0) {
+        hello.set_below(attachment.hello_from = it->first);
+        return port.id;
+      }
+      proto::Hello::Heard& heard = *hello.add_heard();
+      heard.set_mac(it->first);
+      heard.set_session(it->second->session);
+      heard.set_echo(it->second->echo);
+    }
+    hellos_due_.pop_back();
+    return port.id;
+  }
+  return std::nullopt;
+}
+
+Instant NeighborTable::poll_deadline() const {
+  Instant deadline = attachments_.empty() ? kNever : next_hello_;
+  for (const auto& [id, neighbor] : neighbors_) deadline = std::min(deadline, expiry_of(neighbor));
+  return deadline;
+}
+
+const Neighbor* NeighborTable::find(AdjacencyId id) const {
+  const auto found = neighbors_.find(id);
+  return found == neighbors_.end() ? nullptr : &found->second;
+}
+
+const Neighbor* NeighborTable::find(PortId port, const MacAddress& mac) const {
+  const auto attachment = attachments_.find(port);
+  if (attachment == attachments_.end()) return nullptr;
+  const auto found = attachment->second.neighbors.find(mac.number());
+  return found == attachment->second.neighbors.end() ? nullptr : found->second;
+}
+
+const Port* NeighborTable::port(PortId id) const {
+  const auto found = attachments_.find(id);
+  return found == attachments_.end() ? nullptr : &found->second.port;
+}
+
+std::vector<const Port*> NeighborTable::ports() const {
+  std::vector<const Port*> ports;
+  ports.reserve(attachments_.size());
+  for (const auto& [id, attachment] : attachments_) ports.push_back(&attachment.port);
+  return ports;
+}
+
+}  // namespace sb

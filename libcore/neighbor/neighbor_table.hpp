@@ -1,0 +1,116 @@
+#pragma once
+
+#include <map>
+
+#include "libcore/fib/hop.hpp"
+#include "libcore/types/port.hpp"
+#include "libcore/wire/envelope.hpp"
+
+namespace sb {
+
+namespace proto {
+class Hello;
+}
+
+struct Neighbor {
+  AdjacencyId id{};
+  PortId port{};
+  MacAddress mac;
+  RouterId router_id{};
+  Epoch epoch{};
+  PortId remote_port{};
+  uint32_t role = 0;
+  uint32_t mtu = 0;  // The smaller of the two ends'.
+  bool wire_size_frames = false;
+  Duration interval{};  // Its own, so the two ends need not agree.
+
+  Liveness liveness = Liveness::down;
+  Instant since;  // When it last came up or went down.
+
+  uint32_t session = 0;  // Ours; zero while we do not hear it.
+  uint32_t echo = 0;     // Theirs; zero while they do not hear us.
+  Instant last_heard;
+  uint32_t last_sequence = 0;
+  Epoch previous_epoch{};
+
+  bool is_adjacent() const { return liveness != Liveness::down; }
+};
+
+// Discovery and liveness, on point-to-point links and shared LANs alike.
+//
+// A neighbour is up once its hello echoes our session number. Carrier loss takes it down at once. One overdue
+// hello makes it suspect, and four make it dead. A dead neighbour keeps its entry, so that forwarding state
+// which names its adjacency works again when it returns.
+class NeighborTable {
+ public:
+  static constexpr size_t kMaxPerPort = 256;
+  static constexpr uint32_t kMinMtu = 256;
+  static constexpr Duration kMinInterval = 1ms;
+  static constexpr Duration kMaxInterval = 60s;
+
+  struct Identity {
+    RouterId router_id{};
+    Epoch epoch{};
+    Duration interval{};
+    uint32_t role = 0;
+    bool wire_size_frames = false;
+  };
+
+  class Observer {
+   public:
+    virtual ~Observer() = default;
+    virtual void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why, Instant now) = 0;
+    virtual void forgotten(AdjacencyId id) = 0;
+  };
+
+  enum class Verdict : uint8_t { accepted, ignored, malformed, duplicate_router_id, too_many };
+
+  NeighborTable(const Identity& self, Observer& observer, Instant now);
+
+  void handle_port(const Port& port, Instant now);
+  void handle_port_gone(PortId port, Instant now);
+  Verdict handle_hello(PortId port, const MacAddress& from, const wire::Header& header, const proto::Hello& hello,
+                       Instant now);
+  // Any frame of a live session shows that its sender is there.
+  void handle_sign_of_life(AdjacencyId id, Instant now);
+  void handle_deadline(Instant now);
+  // Ends the session; the next hellos start another.
+  void reset(AdjacencyId id, std::string_view why, Instant now);
+
+  // Fills in the next hello to send, and says on which port.
+  std::optional<PortId> poll_hello(proto::Hello& hello);
+  Instant poll_deadline() const;
+
+  const Neighbor* find(AdjacencyId id) const;
+  const Neighbor* find(PortId port, const MacAddress& mac) const;
+  const std::map<AdjacencyId, Neighbor>& all() const { return neighbors_; }
+  const Port* port(PortId id) const;
+  std::vector<const Port*> ports() const;
+
+ private:
+  struct Attachment {
+    Port port;
+    std::map<uint64_t, Neighbor*> neighbors;  // By MAC.
+    bool hello_due = false;
+    uint64_t hello_from = 0;  // Where the next part of a long hello starts.
+  };
+
+  Neighbor* admit(Attachment& attachment, const MacAddress& mac, Epoch epoch, Instant now);
+  void handle_heard_list(Attachment& attachment, Neighbor& neighbor, const proto::Hello& hello, Instant now);
+  void set_liveness(Neighbor& neighbor, Liveness liveness, std::string_view why, Instant now);
+  void end_session(Neighbor& neighbor, std::string_view why, Instant now);
+  void forget(Neighbor& neighbor, std::string_view why, Instant now);
+  uint32_t new_session();
+  void request_hello(Attachment& attachment);
+
+  Identity self_;
+  Observer& observer_;
+  std::map<PortId, Attachment> attachments_;
+  std::map<AdjacencyId, Neighbor> neighbors_;
+  std::vector<PortId> hellos_due_;
+  Instant next_hello_;
+  uint32_t last_id_ = 0;
+  uint32_t last_session_;
+};
+
+}  // namespace sb

@@ -1,0 +1,56 @@
+#include "libcore/netlink/link_monitor.hpp"
+
+#include <linux/pkt_sched.h>
+
+namespace sb::netlink {
+
+LinkMonitor::LinkMonitor() : events_(NETLINK_ROUTE, RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR | RTMGRP_TC) {
+  Changes ignored;
+  read_everything(ignored);
+}
+
+LinkMonitor::Changes LinkMonitor::read() {
+  Changes changes;
+  std::set<PortId> requeued;
+  const bool complete = events_.read_events([&](const nlmsghdr& message) {
+    if (const auto link = parse_link(message)) {
+      note(link->port.id, message.nlmsg_type == RTM_NEWLINK ? link : std::nullopt, changes);
+    } else if (auto address = parse_interface_address(message)) {
+      const bool present = message.nlmsg_type == RTM_NEWADDR && address->usable;
+      address->usable = true;
+      changes.addresses |= present ? addresses_.insert(*address).second : addresses_.erase(*address) != 0;
+    } else if (message.nlmsg_type == RTM_NEWQDISC || message.nlmsg_type == RTM_DELQDISC) {
+      const auto& header = header_of<tcmsg>(message);
+      if (header.tcm_parent == TC_H_ROOT) requeued.insert(PortId{static_cast<uint32_t>(header.tcm_ifindex)});
+    }
+  });
+  // A new root qdisc changes Port::has_queue, but causes no link event.
+  for (const PortId port : requeued) note(port, find_link(queries_, port), changes);
+  if (!complete) read_everything(changes);
+  return changes;
+}
+
+void LinkMonitor::note(PortId port, const std::optional<Link>& link, Changes& changes) {
+  if (link) {
+    links_[port] = *link;
+  } else {
+    links_.erase(port);
+  }
+  changes.links.emplace_back(port, link);
+}
+
+void LinkMonitor::read_everything(Changes& changes) {
+  auto vanished = links_;
+  for (const Link& link : list_links(queries_)) {
+    vanished.erase(link.port.id);
+    note(link.port.id, link, changes);
+  }
+  for (const auto& [port, link] : vanished) note(port, std::nullopt, changes);
+  addresses_.clear();
+  for (const InterfaceAddress& address : list_addresses(queries_)) {
+    if (address.usable) addresses_.insert(address);
+  }
+  changes.addresses = true;
+}
+
+}  // namespace sb::netlink

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <map>
+#include <set>
+
+#include "libcore/netlink/links.hpp"
+
+namespace sb::netlink {
+
+// Follows the kernel's interfaces and addresses. If notifications are lost, it reads everything again.
+class LinkMonitor {
+ public:
+  struct Changes {
+    // In the order of their arrival, so that a short flap is seen. Null: the interface is gone.
+    std::vector<std::pair<PortId, std::optional<Link>>> links;
+    bool addresses = false;
+  };
+
+  LinkMonitor();
+
+  int fd() const { return events_.fd(); }
+  Changes read();
+  // Asking makes the kernel release a link event that it would hold for up to a second.
+  void nudge(PortId port) { find_link(queries_, port); }
+
+  const std::map<PortId, Link>& links() const { return links_; }
+  const std::set<InterfaceAddress>& addresses() const { return addresses_; }
+
+ private:
+  void note(PortId port, const std::optional<Link>& link, Changes& changes);
+  void read_everything(Changes& changes);
+
+  Socket events_;
+  Socket queries_;
+  std::map<PortId, Link> links_;
+  std::set<InterfaceAddress> addresses_;
+};
+
+}  // namespace sb::netlink

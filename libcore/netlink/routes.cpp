@@ -1,0 +1,58 @@
+#include "libcore/netlink/routes.hpp"
+
+#include "libcore/os/socket.hpp"
+
+namespace sb::netlink {
+namespace {
+
+Message route_message(Batch& batch, uint16_t type, int flags, const RouteKey& key, rtmsg header) {
+  header.rtm_family = static_cast<uint8_t>(os::address_family(key.prefix.address.family));
+  header.rtm_dst_len = key.prefix.length;
+  header.rtm_protocol = key.protocol;
+  return batch.add(type, flags, header)
+      .put_address(RTA_DST, key.prefix.address)
+      .put(RTA_PRIORITY, key.metric)
+      .put(RTA_TABLE, key.table);
+}
+
+}  // namespace
+
+Message replace_route(Batch& batch, const RouteKey& key, uint8_t type, unsigned flags) {
+  return route_message(batch, RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, key, {.rtm_type = type, .rtm_flags = flags});
+}
+
+void delete_route(Batch& batch, const RouteKey& key) {
+  route_message(batch, RTM_DELROUTE, 0, key, {.rtm_scope = RT_SCOPE_NOWHERE});
+  batch.tolerate(ESRCH);
+}
+
+void put_route_mtu(Message& message, Family family, uint32_t mtu) {
+  message.nest(RTA_METRICS, [&] {
+    message.put(RTAX_MTU, mtu);
+    // IPv6 forwarding heeds only a locked MTU. Locking IPv4's would turn path MTU discovery off.
+    if (family == Family::ipv6) message.put(RTAX_LOCK, uint32_t{1} << RTAX_MTU);
+  });
+}
+
+std::vector<RouteKey> list_routes(Socket& socket, uint8_t protocol) {
+  std::vector<RouteKey> routes;
+  for (const Family family : kFamilies) {
+    const auto wanted = static_cast<uint8_t>(os::address_family(family));
+    socket.dump(RTM_GETROUTE, rtmsg{.rtm_family = wanted}, [&](const nlmsghdr& message) {
+      const auto& header = header_of<rtmsg>(message);
+      // A dump for a family that the kernel lacks returns all the others.
+      if (header.rtm_family != wanted || header.rtm_protocol != protocol) return;
+      const Parsed parsed(message, sizeof header);
+      const ByteView destination = parsed.bytes(RTA_DST);
+      const IpAddress address =
+          destination.empty() ? IpAddress{.family = family} : IpAddress::from_bytes(family, destination.data());
+      routes.push_back({{address, header.rtm_dst_len},
+                        protocol,
+                        parsed.get<uint32_t>(RTA_PRIORITY).value_or(0),
+                        parsed.get<uint32_t>(RTA_TABLE).value_or(header.rtm_table)});
+    });
+  }
+  return routes;
+}
+
+}  // namespace sb::netlink

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "libcore/netlink/netlink.hpp"
+
+namespace sb::netlink {
+
+// What identifies a route. The protocol number keeps a deletion away from other programs' routes.
+struct RouteKey {
+  Prefix prefix;
+  uint8_t protocol = RTPROT_STATIC;
+  uint32_t metric = 0;
+  uint32_t table = RT_TABLE_MAIN;
+};
+
+// Starts a message that creates or replaces a route; add its next hop.
+Message replace_route(Batch& batch, const RouteKey& key, uint8_t type = RTN_UNICAST, unsigned flags = 0);
+void delete_route(Batch& batch, const RouteKey& key);
+void put_route_mtu(Message& message, Family family, uint32_t mtu);
+
+// The IP routes that carry a protocol number, in every table.
+std::vector<RouteKey> list_routes(Socket& socket, uint8_t protocol);
+
+}  // namespace sb::netlink

@@ -1,0 +1,192 @@
+#include "libcore/runtime/event_loop.hpp"
+
+#include <netinet/tcp.h>
+
+#include <list>
+#include <utility>
+
+#include <boost/asio/basic_socket_acceptor.hpp>
+#include <boost/asio/generic/stream_protocol.hpp>
+#include <boost/asio/io_context.hpp>
+#include <boost/asio/posix/stream_descriptor.hpp>
+#include <boost/asio/post.hpp>
+#include <boost/asio/signal_set.hpp>
+#include <boost/asio/steady_timer.hpp>
+#include <boost/asio/write.hpp>
+
+#include "libcore/wire/envelope.hpp"
+
+namespace sb {
+
+namespace asio = boost::asio;
+using AsioError = boost::system::error_code;
+using AnyStream = asio::generic::stream_protocol;
+
+class EventLoop::Impl {
+ public:
+  Impl() {
+    signals_.async_wait([this](AsioError, int) { context_.stop(); });
+  }
+  Impl(const Impl&) = delete;
+  Impl& operator=(const Impl&) = delete;
+  ~Impl() {
+    for (const auto& [fd, watch] : watches_) watch->descriptor.release();
+  }
+
+  void run() { context_.run(); }
+
+  void watch(int fd, std::function<void()> readable) {
+    await_readable(watches_[fd] = std::make_shared<Watch>(Watch{{context_, fd}, std::move(readable)}));
+  }
+
+  void unwatch(int fd) {
+    if (const auto node = watches_.extract(fd)) node.mapped()->descriptor.release();
+  }
+
+  void wake_by(Instant deadline, const std::function<void()>& due) {
+    if (deadline >= wakes_at_) return;
+    wakes_at_ = deadline;
+    timer_.expires_at(std::chrono::steady_clock::time_point(deadline.time_since_epoch()));
+    timer_.async_wait([this, due](AsioError error) {
+      if (error) return;
+      wakes_at_ = kNever;
+      due();
+    });
+  }
+
+  void listen(const os::SocketAddress& address, const StreamHandlers& handlers) {
+    const AnyStream::endpoint endpoint(address.get(), address.size);
+    try {
+      accept(listeners_.emplace_back(Listener{{context_, endpoint}, asio::steady_timer(context_), handlers}));
+    } catch (const boost::system::system_error& error) {
+      throw os::system_error("cannot listen", error.code().value());
+    }
+  }
+
+  void connect(StreamId id, const os::SocketAddress& address, const StreamHandlers& handlers) {
+    const auto stream = streams_[id] = std::make_shared<Stream>(Stream{id, AnyStream::socket(context_), handlers});
+    stream->socket.async_connect({address.get(), address.size}, [this, stream](AsioError error) {
+      if (survives(stream, error)) begin(stream);
+    });
+  }
+
+  void write(StreamId id, ByteView data) {
+    const auto found = streams_.find(id);
+    if (found == streams_.end()) return;
+    const auto stream = found->second;
+    if (stream->queued.size() > kMaxQueued) {
+      asio::post(context_, [this, stream] { survives(stream, asio::error::no_buffer_space); });
+      return;
+    }
+    stream->queued += data;
+    write_queued(stream);
+  }
+
+  void close(StreamId id) {
+    AsioError ignored;
+    if (const auto node = streams_.extract(id)) std::ignore = node.mapped()->socket.close(ignored);
+  }
+
+ private:
+  static constexpr size_t kMaxQueued = 2 * wire::kMaxMessageSize;
+
+  struct Watch {
+    asio::posix::stream_descriptor descriptor;
+    std::function<void()> readable;
+  };
+  struct Listener {
+    asio::basic_socket_acceptor<AnyStream> acceptor;
+    asio::steady_timer pause;
+    StreamHandlers handlers;
+  };
+  struct Stream {
+    StreamId id;
+    AnyStream::socket socket;
+    StreamHandlers handlers;
+    Bytes incoming = Bytes(16384, '\0');
+    Bytes writing;
+    Bytes queued;
+  };
+
+  void await_readable(const std::shared_ptr<Watch>& watch) {
+    watch->descriptor.async_wait(asio::posix::descriptor_base::wait_read, [this, watch](AsioError) {
+      if (watch->descriptor.is_open()) watch->readable();
+      if (watch->descriptor.is_open()) await_readable(watch);
+    });
+  }
+
+  void accept(Listener& listener) {
+    listener.acceptor.async_accept([this, &listener](AsioError error, AnyStream::socket socket) {
+      if (error) {  // Out of descriptors, most likely; trying again at once would spin.
+        listener.pause.expires_after(100ms);
+        listener.pause.async_wait([this, &listener](AsioError) { accept(listener); });
+        return;
+      }
+      const StreamId id{next_accepted_++};
+      begin(streams_[id] = std::make_shared<Stream>(Stream{id, std::move(socket), listener.handlers}));
+      accept(listener);
+    });
+  }
+
+  // Takes its own reference, because the handler may close the stream.
+  void begin(std::shared_ptr<Stream> stream) {  // NOLINT(performance-unnecessary-value-param)
+    const int on = 1;
+    setsockopt(stream->socket.native_handle(), IPPROTO_TCP, TCP_NODELAY, &on, sizeof on);
+    stream->handlers.opened(stream->id);
+    read(stream);
+  }
+
+  void read(const std::shared_ptr<Stream>& stream) {
+    stream->socket.async_read_some(asio::buffer(stream->incoming), [this, stream](AsioError error, size_t size) {
+      if (!survives(stream, error)) return;
+      stream->handlers.data(stream->id, ByteView(stream->incoming).substr(0, size));
+      read(stream);
+    });
+  }
+
+  void write_queued(const std::shared_ptr<Stream>& stream) {
+    if (!stream->writing.empty() || stream->queued.empty()) return;
+    stream->writing = std::exchange(stream->queued, {});
+    asio::async_write(stream->socket, asio::buffer(stream->writing), [this, stream](AsioError error, size_t) {
+      Bytes().swap(stream->writing);
+      if (survives(stream, error)) write_queued(stream);
+    });
+  }
+
+  // Whether the stream is still open after an operation. Reports its end if this error is the cause.
+  bool survives(const std::shared_ptr<Stream>& stream, AsioError error) {
+    if (!streams_.contains(stream->id)) return false;
+    if (!error) return true;
+    close(stream->id);
+    stream->handlers.closed(stream->id);
+    return false;
+  }
+
+  asio::io_context context_{1};
+  asio::signal_set signals_{context_, SIGINT, SIGTERM};
+  asio::steady_timer timer_{context_};
+  Instant wakes_at_ = kNever;
+  std::map<int, std::shared_ptr<Watch>> watches_;
+  std::list<Listener> listeners_;
+  std::map<StreamId, std::shared_ptr<Stream>> streams_;
+  uint64_t next_accepted_ = kFirstAcceptedStream;
+};
+
+EventLoop::EventLoop() : impl_(std::make_unique<Impl>()) {}
+EventLoop::~EventLoop() = default;
+
+Instant EventLoop::now() { return Instant(std::chrono::steady_clock::now().time_since_epoch()); }
+void EventLoop::run() { impl_->run(); }
+void EventLoop::watch(int fd, std::function<void()> readable) { impl_->watch(fd, std::move(readable)); }
+void EventLoop::unwatch(int fd) { impl_->unwatch(fd); }
+void EventLoop::wake_by(Instant deadline, const std::function<void()>& due) { impl_->wake_by(deadline, due); }
+void EventLoop::listen(const os::SocketAddress& address, const StreamHandlers& handlers) {
+  impl_->listen(address, handlers);
+}
+void EventLoop::connect(StreamId stream, const os::SocketAddress& address, const StreamHandlers& handlers) {
+  impl_->connect(stream, address, handlers);
+}
+void EventLoop::write(StreamId stream, ByteView data) { impl_->write(stream, data); }
+void EventLoop::close(StreamId stream) { impl_->close(stream); }
+
+}  // namespace sb

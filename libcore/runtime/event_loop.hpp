@@ -1,0 +1,44 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+
+#include "libcore/engine/engine.hpp"
+#include "libcore/os/socket.hpp"
+
+namespace sb {
+
+// Waits for descriptors, streams, one timer and signals. Asio is slow to compile, so only this class sees it.
+class EventLoop {
+ public:
+  struct StreamHandlers {
+    std::function<void(StreamId)> opened;
+    std::function<void(StreamId, ByteView)> data;
+    std::function<void(StreamId)> closed;  // By the peer or by an error; never after close().
+  };
+
+  // From here on, SIGINT and SIGTERM make run() return.
+  EventLoop();
+  ~EventLoop();
+
+  static Instant now();
+  void run();
+
+  // Calls back whenever the descriptor is readable. It must stay open until unwatch().
+  void watch(int fd, std::function<void()> readable);
+  void unwatch(int fd);
+  // Calls back once, no later than the earliest time asked for since the last call back.
+  void wake_by(Instant deadline, const std::function<void()>& due);
+
+  void listen(const os::SocketAddress& address, const StreamHandlers& handlers);
+  void connect(StreamId stream, const os::SocketAddress& address, const StreamHandlers& handlers);
+  // A peer that lets too much pile up is disconnected.
+  void write(StreamId stream, ByteView data);
+  void close(StreamId stream);
+
+ private:
+  class Impl;
+  std::unique_ptr<Impl> impl_;
+};
+
+}  // namespace sb

@@ -1,0 +1,312 @@
+#include "libcore/runtime/runtime.hpp"
+
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+#include <unistd.h>
+
+#include <csignal>
+#include <random>
+
+#include "libcore/control/control.hpp"
+#include "libcore/os/program.hpp"
+#include "libcore/runtime/event_loop.hpp"
+#include "libcore/runtime/frame_socket.hpp"
+#include "libcore/runtime/identity.hpp"
+#include "libcore/runtime/log.hpp"
+#include "libcore/types/units.hpp"
+#include "libcore/wire/envelope.hpp"
+
+namespace sb {
+namespace {
+
+constexpr size_t kFramesPerTurn = 128;
+constexpr Duration kDropPollInterval = 1s;
+constexpr Duration kLateEnoughToWarn = 200ms;
+
+Epoch new_epoch() {
+  // The low bits are random, so that two daemons never share an epoch.
+  const auto nanoseconds = static_cast<uint64_t>(Duration(std::chrono::system_clock::now().time_since_epoch()).count());
+  return Epoch{nanoseconds ^ (std::random_device()() & 0xfffff)};
+}
+
+// The lock that makes a daemon the only one of its name in a run directory, and the sockets that it puts there.
+class RunDirectory {
+ public:
+  RunDirectory(const std::string& path, std::string_view daemon) {
+    try {
+      os::make_directories(path);
+      lock_ = os::open_file(fmt::format("{}/{}.lock", path, daemon), O_RDWR | O_CREAT, 0600);
+    } catch (const Error& error) {
+      throw Error("{}; or choose another --run-dir", error.what());
+    }
+    if (flock(lock_.get(), LOCK_EX | LOCK_NB) < 0) {
+      throw Error("another {} is running in {}; stop it, or choose another --run-dir", daemon, quote(path));
+    }
+  }
+  RunDirectory(const RunDirectory&) = delete;
+  RunDirectory& operator=(const RunDirectory&) = delete;
+  ~RunDirectory() {
+    for (const std::string& socket : sockets_) unlink(socket.c_str());
+  }
+
+  void listen(EventLoop& loop, const std::string& path, const EventLoop::StreamHandlers& handlers) {
+    const auto address = os::SocketAddress::local(path);
+    unlink(path.c_str());
+    const mode_t mask = umask(0117);
+    loop.listen(address, handlers);
+    umask(mask);
+    sockets_.push_back(path);
+  }
+
+ private:
+  os::Fd lock_;
+  Words sockets_;
+};
+
+// Drives one engine from real sockets and the real clock, in the order that engine.hpp lays down.
+class Runtime final : public Host {
+ public:
+  explicit Runtime(const Daemon& daemon)
+      : description_(daemon.description()), settings_(daemon.common()), directory_(settings_.run_dir, description_.name) {
+    if (!settings_.interfaces.empty()) os::open_socket(AF_PACKET, SOCK_RAW);  // Fail now if it is not permitted.
+    const RouterId router_id = settings_.router_id ? *settings_.router_id : default_router_id(monitor_);
+    if (description_.forwards) {
+      dataplane_ = open_dataplane(settings_.dataplane,
+                                  {description_.allocation, settings_.run_dir, settings_.max_labels,
+                                   [](const std::string& text) { write_log(LogLevel::warning, text); }},
+                                  fib_);
+    }
+    engine_ = daemon.start({fib_, router_id, new_epoch(), EventLoop::now(),
+                            os::exists(state_path()) ? os::read_file(state_path()) : "",
+                            dataplane_.kind == DataplaneKind::kernel});
+    serve_commands();
+    write_log(LogLevel::info, fmt::format("router {} started{}", to_string(router_id),
+                                          dataplane_.plane ? fmt::format(" on the {} data plane", to_string(dataplane_.kind)) : ""));
+  }
+
+  void run() {
+    update_addresses();
+    for (const auto& [id, link] : monitor_.links()) update_port(id, link);
+    if (ports_.empty() && !settings_.interfaces.empty()) {
+      write_log(LogLevel::warning, "no interface matches --interface yet; waiting for one");
+    }
+    loop_.watch(monitor_.fd(), [this] { handle_link_events(); });
+    settle();
+    loop_.run();
+    write_log(LogLevel::info, "stopping");
+  }
+
+  void add_status(Table& status) const override {
+    status.field("version", SWITCHBACK_VERSION);
+    if (dataplane_.plane) status.field("dataplane", to_string(dataplane_.kind)).field("dataplane_reason", dataplane_.reason);
+  }
+  Counters counters() const override { return dataplane_.plane ? dataplane_.plane->counters() : Counters{}; }
+  std::optional<Traffic> label_traffic(Label label) const override {
+    return dataplane_.plane ? dataplane_.plane->label_traffic(label) : std::nullopt;
+  }
+
+ private:
+  struct OpenPort {
+    Port port;
+    FrameSocket socket;
+    bool send_failed = false;
+  };
+
+  std::string state_path() const { return fmt::format("{}/{}.state", settings_.state_dir, description_.name); }
+
+  void handle_link_events() {
+    const auto changes = monitor_.read();
+    for (const auto& [id, link] : changes.links) update_port(id, link);
+    if (changes.addresses) update_addresses();
+    settle();
+  }
+
+  void update_addresses() {
+    if (dataplane_.plane) dataplane_.plane->set_addresses(local_addresses(monitor_, settings_.announce));
+  }
+
+  void update_port(PortId id, std::optional<netlink::Link> link) {
+    if (!link || !link->is_ethernet || link->has_master || !settings_.admit(link->port)) {
+      close_port(id);
+      return;
+    }
+    try {
+      auto found = ports_.find(id);
+      if (found == ports_.end()) {
+        found = ports_.emplace(id, OpenPort{{}, FrameSocket(id, description_.allocation)}).first;
+        loop_.watch(found->second.socket.fd(), [this, id] {
+          receive_frames(ports_.at(id), kFramesPerTurn);
+          settle();
+        });
+      }
+      if (std::exchange(found->second.port, link->port) == link->port) return;
+      engine_->handle_port(link->port, EventLoop::now());
+      apply_fib();  // First, because this is what moves traffic off a dead link.
+      if (dataplane_.plane) dataplane_.plane->set_port(link->port);
+    } catch (const Error& error) {
+      write_log(LogLevel::warning, fmt::format("cannot use {}: {}", link->port.name, error.what()));
+      close_port(id);
+    }
+  }
+
+  void close_port(PortId id) {
+    const auto node = ports_.extract(id);
+    if (!node) return;
+    loop_.unwatch(node.mapped().socket.fd());
+    engine_->handle_port_gone(id, EventLoop::now());
+    apply_fib();
+    if (dataplane_.plane) dataplane_.plane->remove_port(id);
+  }
+
+  void receive_frames(const OpenPort& open, size_t limit) {
+    open.socket.receive(limit, [&](const MacAddress& from, ByteView payload) {
+      engine_->handle_frame(open.port.id, from, payload, EventLoop::now());
+    });
+  }
+
+  void handle_timer() {
+    if (const Instant deadline = engine_->poll_deadline(); deadline <= EventLoop::now()) {
+ const Duration late = EventLoop::now() - deadline;
+      if (late > kLateEnoughToWarn) {
+        write_log(LogLevel::warning, fmt::format("a timer ran {} late; the machine is overloaded", to_string(late)));
+      }
+      // After a stall, hellos may be waiting that would otherwise count as missed.
+      if (late > 1ms) {
+        for (const auto& [id, open] : ports_) receive_frames(open, 8 * kFramesPerTurn);
+      }
+      engine_->handle_deadline(EventLoop::now());
+    }
+    if (dataplane_.plane && EventLoop::now() >= next_drop_poll_) {
+      next_drop_poll_ = EventLoop::now() + kDropPollInterval;
+      const uint64_t drops = counters()[Dataplane::kNoNextHop];
+      if (drops > drops_) engine_->handle_drops(drops - drops_, EventLoop::now());
+      drops_ = drops;
+    }
+    settle();
+  }
+
+  void apply_fib() {
+    if (!fib_.has_changes()) return;
+    const FibChanges changes = fib_.take_changes();
+    if (dataplane_.plane) dataplane_.plane->apply(changes);
+  }
+
+  // Carries out whatever the last event made the engine want.
+  void settle() {
+    apply_fib();
+    while (const auto output = engine_->poll_output(EventLoop::now())) {
+      std::visit([this](const auto& each) { carry_out(each); }, *output);
+    }
+    loop_.wake_by(engine_->poll_deadline(), [this] { handle_timer(); });
+  }
+
+  void carry_out(const output::Frame& frame) {
+    OpenPort& open = ports_.at(frame.port);
+    const bool failed = !open.socket.send(open.port.mac, frame.to, frame.payload);
+    if (!std::exchange(open.send_failed, failed) && failed) monitor_.nudge(frame.port);
+  }
+  void carry_out(const output::CheckPort& check) { monitor_.nudge(check.port); }
+  void carry_out(const output::Connect& connect) {
+    loop_.connect(connect.stream, address_of(connect.endpoint), engine_streams());
+  }
+  void carry_out(const output::Listen& listen) {
+    if (const auto* local = std::get_if<LocalEndpoint>(&listen.endpoint)) {
+      directory_.listen(loop_, settings_.run_dir + "/" + local->name, engine_streams());
+    } else {
+      loop_.listen(address_of(listen.endpoint), engine_streams());
+    }
+  }
+  void carry_out(const output::Write& write) { loop_.write(write.stream, write.data); }
+  void carry_out(const output::Close& close) { loop_.close(close.stream); }
+  static void carry_out(const output::Log& log) { write_log(log.level, log.text); }
+  void carry_out(const output::SaveState& save) const {
+    try {
+      os::make_directories(settings_.state_dir);
+      os::replace_file(state_path(), save.state);
+    } catch (const Error& error) {
+      write_log(LogLevel::error, error.what());
+    }
+  }
+
+  os::SocketAddress address_of(const Endpoint& endpoint) const {
+    if (const auto* tcp = std::get_if<TcpEndpoint>(&endpoint)) return os::SocketAddress::ip(tcp->address, tcp->port, tcp->scope);
+    return os::SocketAddress::local(settings_.run_dir + "/" + std::get<LocalEndpoint>(endpoint).name);
+  }
+
+  EventLoop::StreamHandlers engine_streams() {
+    return {.opened =
+                [this](StreamId stream) {
+                  engine_->handle_stream_opened(stream, EventLoop::now());
+                  settle();
+                },
+            .data =
+                [this](StreamId stream, ByteView data) {
+                  engine_->handle_stream_data(stream, data, EventLoop::now());
+                  settle();
+                },
+            .closed =
+                [this](StreamId stream) {
+                  engine_->handle_stream_closed(stream, EventLoop::now());
+                  settle();
+                }};
+  }
+
+  void serve_commands() {
+    directory_.listen(loop_, control::socket_path(settings_.run_dir, description_.name),
+                      {.opened = [this](StreamId client) { clients_.try_emplace(client); },
+                       .data = [this](StreamId client, ByteView data) { handle_request(client, data); },
+                       .closed = [this](StreamId client) { clients_.erase(client); }});
+  }
+
+  void handle_request(StreamId client, ByteView data) {
+    wire::StreamReader& reader = clients_.at(client);
+    reader.append(data);
+    while (true) {
+      const auto next = reader.next();
+      const auto* envelope = std::get_if<wire::Envelope>(&next);
+      if (envelope == nullptr && std::get<wire::Defect>(next) == wire::Defect::truncated &&
+          reader.waiting() <= control::kMaxRequestSize) {
+        return;
+      }
+      const auto words = envelope != nullptr ? control::decode_request(envelope->body) : std::nullopt;
+      if (!words) break;
+      const Reply reply = engine_->handle_command(*words, *this, EventLoop::now());
+      settle();
+      loop_.write(client, control::encode_reply(reply));
+    }
+    loop_.close(client);
+    clients_.erase(client);
+  }
+
+  Daemon::Description description_;
+  CommonSettings settings_;
+  RunDirectory directory_;
+  netlink::LinkMonitor monitor_;
+  std::map<PortId, OpenPort> ports_;
+  EventLoop loop_;
+  Fib fib_;
+  ChosenDataplane dataplane_;
+  std::unique_ptr<Engine> engine_;
+  std::map<StreamId, wire::StreamReader> clients_;
+  Instant next_drop_poll_;
+  uint64_t drops_ = 0;
+};
+
+}  // namespace
+
+int run_daemon(Daemon& daemon, int argc, char** argv) {
+  return os::run_program(daemon.description().name, argc, argv, [&](const Words& arguments) {
+    if (const auto text = daemon.configure(arguments)) {
+      os::print(*text);
+      return 0;
+    }
+    std::ignore = signal(SIGPIPE, SIG_IGN);
+    std::ignore = signal(SIGHUP, SIG_IGN);
+    start_logging(daemon.description().name, daemon.common().log_level);
+    Runtime(daemon).run();
+    return 0;
+  });
+}
+
+}  // namespace sb

@@ -1,0 +1,73 @@
+// What sblab's subcommands share.
+#pragma once
+
+#include "libcore/config/options.hpp"
+#include "libcore/report/table.hpp"
+#include "netns-lab/testbed/deployment.hpp"
+#include "netns-lab/topology/load.hpp"
+
+namespace sb::lab {
+
+struct Invocation {
+  std::string_view command;
+  std::string_view summary;
+  Words arguments;
+
+  // Returns false if it has printed the help instead.
+  bool parse(const Options& options) const;
+};
+
+// --name, which defaults to $SBLAB_NAME or "default".
+struct LabName {
+  std::string name;
+
+  LabName();
+  Option option() { return text_option("name", "NAME", "Which lab; default: $SBLAB_NAME, or 'default'", name); }
+};
+
+// --json and --csv.
+struct OutputFormat {
+  bool json = false;
+  bool csv = false;
+
+  void add_to(Options& options);
+  void print(const Report& report) const;
+};
+
+// TOPOLOGY and how to read it.
+struct TopologySource {
+  std::string source;
+  LoadOptions load_options;
+
+  void add_to(Options& options);
+  // The reader's notes go to standard error.
+  Topology load() const;
+};
+
+// The flags that choose the daemons and their settings.
+struct DeploymentFlags {
+  std::string protocol = "mtrp";
+  std::optional<DataplaneKind> dataplane;
+  std::string hello_interval;
+  Words daemon_options;
+
+  void add_to(Options& options, bool choose_protocol = true);
+  void apply(Deployment& deployment) const;
+  Deployment plan(Topology topology) const;
+};
+
+void print_line(const std::string& line);
+
+int run_up(const Invocation& invocation);
+int run_down(const Invocation& invocation);
+int run_status(const Invocation& invocation);
+int run_exec(const Invocation& invocation);
+int run_ping(const Invocation& invocation);
+int run_trace(const Invocation& invocation);
+int run_step(const Invocation& invocation);
+int run_outage(const Invocation& invocation);
+int run_capture(const Invocation& invocation);
+int run_scenarios(const Invocation& invocation);
+int run_demo(const Invocation& invocation);
+
+}  // namespace sb::lab

@@ -1,0 +1,171 @@
+#include "netns-lab/live/lab.hpp"
+
+#include <unistd.h>
+
+#include <csignal>
+#include <filesystem>
+
+#include "libcore/control/control.hpp"
+#include "libcore/types/units.hpp"
+
+namespace sb::lab {
+
+std::unique_ptr<Lab> Lab::create(const std::string& name, Deployment deployment) {
+  const size_t routers = deployment.topology.nodes.size();
+  if (routers > kMaxRouters || deployment.topology.links.size() > 10 * kMaxRouters) {
+    throw Error("a lab holds at most {} routers and {} links; use 'sblab sim'", kMaxRouters, 10 * kMaxRouters);
+  }
+  for (const Process& process : deployment.processes) configure_daemon(process);
+  const LabFiles files(name);
+  const os::Fd lock = files.claim();
+  std::unique_ptr<Lab> lab;
+  try {
+    files.save_topology(deployment.topology);
+    lab.reset(new Lab(files, Sandbox(routers + 1, files.directory()), std::move(deployment)));
+  } catch (const Error&) {
+    files.remove();
+    throw;
+  }
+  lab->save();
+  for (NodeId node = 0; node < routers; ++node) os::make_directories(files.run_dir(node));
+  lab->wiring_.build();
+  return lab;
+}
+
+std::unique_ptr<Lab> Lab::create(Deployment deployment) {
+  static unsigned count = 0;
+  return create(fmt::format("run-{}-{}", getpid(), ++count), std::move(deployment));
+}
+
+std::unique_ptr<Lab> Lab::open(const std::string& name) {
+  const LabFiles files(name);
+  LabFiles::Stored stored = files.load();
+  std::unique_ptr<Lab> lab(new Lab(files, Sandbox(stored.keeper), std::move(stored.deployment)));
+  for (const auto& [end, cut] : stored.cuts) lab->mutable_faults().set_cut(end, cut);
+  for (const NodeId node : stored.routers_down) lab->mutable_faults().set_router_down(node, true);
+  lab->impairments_ = stored.impairments;
+  return lab;
+}
+
+bool Lab::destroy(const std::string& name) {
+  const LabFiles files(name);
+  const auto keeper = files.keeper();
+  if (keeper) keeper->end(SIGKILL);
+  if (os::exists(files.directory() + "/lab.toml")) files.remove();
+  return keeper.has_value();
+}
+
+Lab::Lab(LabFiles files, Sandbox sandbox, Deployment deployment)
+    : Testbed(std::move(deployment)),
+      files_(std::move(files)),
+      sandbox_(std::move(sandbox)),
+      wiring_(topology(), sandbox_),
+      prober_(topology(), sandbox_, wiring_) {}
+
+Lab::~Lab() {
+  flows_.clear();
+  if (!sandbox_.is_temporary()) return;
+  try {
+    sandbox_.destroy();
+    files_.remove();
+  } catch (const std::exception& error) {
+    std::fputs(error.what(), stderr);  // NOLINT(cert-err33-c): there is nobody left to tell.
+  }
+}
+
+void Lab::start_all() {
+  for (ProcessId process = 0; process < deployment().processes.size(); ++process) {
+    start_process(process);
+    pause_for({});
+  }
+}
+
+void Lab::wait_until_routed(Duration patience) {
+  std::vector<Probe> missing = connected_pairs();
+  const auto routed = [&] {
+    check_daemons();
+    // While nothing is routed, one probe says as much as thousands.
+    if (!missing.empty() && !prober_.undelivered({missing.back()}, 5ms + probe_patience() / 20).empty()) return false;
+    missing = prober_.undelivered(missing, probe_patience() / 4);
+    return missing.empty();
+  };
+  if (wait_until(routed, patience)) return;
+  throw Error("after {}, {} does not reach {}; see the logs with 'sblab up --no-wait'", to_string(patience),
+              topology().nodes[missing.back().from].name, topology().nodes[missing.back().to].name);
+}
+
+void Lab::apply_faults(const std::vector<EndId>& ends, const Faults& before) {
+  netlink::Batch batch;
+  for (const EndId end : ends) wiring_.apply(end, before.state(end), faults().state(end), batch);
+  wiring_.send(batch);
+  save();
+}
+
+void Lab::impair(LinkId /*link*/, const Impairment& /*impairment*/) { throw Error("only the simulator impairs links"); }
+
+std::string Lab::path_of(ProcessId process, std::string_view extension) const {
+  const Process& which = deployment().processes[process];
+  return fmt::format("{}/{}.{}", files_.run_dir(which.node), which.program, extension);
+}
+
+std::optional<ProcessHandle> Lab::handle_of(ProcessId process) const {
+  const std::string path = path_of(process, "pid");
+  const auto handle = os::exists(path) ? ProcessHandle::parse(os::read_file(path)) : std::nullopt;
+  return handle && handle->is_alive() ? handle : std::nullopt;
+}
+
+void Lab::start_process(ProcessId process) {
+  if (is_running(process)) return;
+  const Process& which = deployment().processes[process];
+  Words command{which.program, "--run-dir=" + files_.run_dir(which.node), "--state-dir=" + path_of(process, "state")};
+  std::ranges::copy(which.arguments, std::back_inserter(command));
+  const ProcessHandle handle = started_[process] = sandbox_.spawn(which.node, command, log_path(process));
+  os::write_file(path_of(process, "pid"), handle.text());
+}
+
+void Lab::end_process(ProcessId process, Ending how) {
+  started_.erase(process);
+  if (const auto handle = handle_of(process)) handle->end(how == Ending::kill ? SIGKILL : SIGTERM);
+}
+
+void Lab::wipe_state(ProcessId process) { std::filesystem::remove_all(path_of(process, "state")); }
+
+std::optional<Reply> Lab::command(ProcessId process, const Words& words) {
+  const Process& which = deployment().processes[process];
+  return control::ask(files_.run_dir(which.node), which.program, words);
+}
+
+void Lab::check_daemons() const {
+  for (const auto& [process, handle] : started_) {
+    if (handle.is_alive()) continue;
+    const std::string log = os::read_file(log_path(process));
+    const Process& which = deployment().processes[process];
+    throw Error("{} on {} has exited: {}", which.program, topology().nodes[which.node].name, split(trim(log), '\n').back());
+  }
+}
+
+void Lab::wait(Duration duration) {
+  pause_for(duration);
+  check_daemons();
+}
+
+// Long enough to cross every impaired link twice.
+Duration Lab::probe_patience() const {
+  Duration patience = 200ms;
+  for (const auto& [link, impairment] : impairments_) patience += 2 * (impairment.delay + impairment.jitter);
+  return patience;
+}
+
+std::vector<Probe> Lab::undelivered(const std::vector<Probe>& probes) { return prober_.undelivered(probes, probe_patience()); }
+
+std::vector<FlowResult> Lab::finish_flows() {
+  std::vector<FlowResult> results;
+  for (; !flows_.empty(); flows_.pop_front()) results.push_back(flows_.front().finish(probe_patience()));
+  return results;
+}
+
+Captured Lab::run(NodeId node, const Words& command) const {
+  return capture([&] { return sandbox_.run(node, command, files_.run_dir(node)); });
+}
+
+}  // namespace sb::lab

@@ -1,0 +1,40 @@
+#include "netns-lab/protocols/protocol.hpp"
+
+namespace sb::lab {
+namespace {
+
+class NoProtocol final : public Protocol {
+ public:
+  std::string_view name() const override { return "none"; }
+  std::vector<std::unique_ptr<Daemon>> daemons() const override { return {}; }
+  void deploy(Deployment& /*deployment*/) const override {}
+};
+
+std::vector<const Protocol*> all_protocols() {
+  static const NoProtocol kNone;
+  return {&mtrp_protocol(), &kNone};
+}
+
+}  // namespace
+
+const Protocol& find_protocol(std::string_view name) {
+  Words known;
+  for (const Protocol* protocol : all_protocols()) {
+    if (protocol->name() == name) return *protocol;
+    known.emplace_back(protocol->name());
+  }
+  throw Error("{} is not a protocol; choose from {}", quote(name), join(known, ", "));
+}
+
+std::unique_ptr<Daemon> make_daemon(std::string_view program) {
+  Words known;
+  for (const Protocol* protocol : all_protocols()) {
+    for (auto& daemon : protocol->daemons()) {
+      if (daemon->description().name == program) return std::move(daemon);
+      known.emplace_back(daemon->description().name);
+    }
+  }
+  throw Error("{} is not a daemon; choose from {}", quote(program), join(known, ", "));
+}
+
+}  // namespace sb::lab

@@ -1,0 +1,143 @@
+// The steps that change something.
+#include "libcore/report/render.hpp"
+#include "libcore/types/units.hpp"
+#include "netns-lab/scenario/step.hpp"
+
+namespace sb::lab {
+namespace {
+
+template <typename Action>
+Step without_remark(Action action) {
+  return [action](Testbed& testbed) {
+    action(testbed);
+    return std::string();
+  };
+}
+
+Cut take_cut(WordReader& reader) {
+  constexpr std::array<std::string_view, 3> kNames{"carrier", "silent", "oneway"};
+  return reader.at_end() ? Cut::carrier : static_cast<Cut>(1 + parse_choice(reader.take(""), kNames));
+}
+
+// The links between the named routers and all the others.
+Step parse_partition(WordReader& reader, bool fail) {
+  std::set<NodeId> inside{reader.take_node()};
+  while (!reader.at_end()) inside.insert(reader.take_node());
+  return without_remark([=](Testbed& testbed) {
+    const Topology& topology = testbed.topology();
+    for (const NodeId node : inside) {
+      for (const EndId port : topology.nodes[node].ports) {
+        const auto& ends = topology.links[port.link].ends;
+        if (std::ranges::all_of(ends, [&](const LinkEnd& end) { return inside.contains(end.node); })) continue;
+        testbed.set_cut(port, fail ? Cut::carrier : Cut::none);
+      }
+    }
+  });
+}
+
+void restore_all(Testbed& testbed) {
+  for (NodeId node = 0; node < testbed.topology().nodes.size(); ++node) {
+    for (const EndId port : testbed.topology().nodes[node].ports) {
+      if (testbed.faults().cut(port) != Cut::none) testbed.set_cut(port, Cut::none);
+    }
+    testbed.set_router_down(node, false);
+  }
+}
+
+Step parse_fault(WordReader& reader, bool fail) {
+  if (!fail && reader.accept("all")) return without_remark(restore_all);
+  if (reader.accept("partition")) return parse_partition(reader, fail);
+  if (reader.accept("router")) {
+    return without_remark([node = reader.take_node(), fail](Testbed& testbed) { testbed.set_router_down(node, fail); });
+  }
+  reader.accept("link");
+  const std::vector<EndId> ends = reader.take_link();
+  return without_remark([ends, cut = fail ? take_cut(reader) : Cut::none](Testbed& testbed) {
+    for (const EndId end : ends) testbed.set_cut(end, cut);
+  });
+}
+
+Step parse_flap(WordReader& reader) {
+  const Duration period = parse_duration(reader.take_trailing("every").value_or("200ms"));
+  const uint64_t times = parse_integer(reader.take_trailing("times").value_or("3"), 1, 10000);
+  reader.accept("link");
+  const std::vector<EndId> ends = reader.take_link();
+  return without_remark([=, cut = take_cut(reader)](Testbed& testbed) {
+    for (uint64_t half = 0; half < 2 * times; ++half) {
+      for (const EndId end : ends) testbed.set_cut(end, half % 2 == 0 ? cut : Cut::none);
+      testbed.wait(period / 2);
+    }
+  });
+}
+
+Step parse_impair(WordReader& reader) {
+  reader.accept("link");
+  const std::vector<EndId> ends = reader.take_link();
+  return without_remark([ends, impairment = parse_impairment(reader.take_rest())](Testbed& testbed) {
+    for (const EndId end : ends) testbed.impair(end.link, impairment);
+  });
+}
+
+Step parse_process_step(WordReader& reader, const std::string& verb) {
+  const ProcessId process = reader.take_process();
+  const bool starts = verb == "start" || verb == "restart";
+  const bool fresh = starts && reader.accept("fresh");
+  return without_remark([=](Testbed& testbed) {
+    if (verb != "start") testbed.end_process(process, verb == "kill" ? Testbed::Ending::kill : Testbed::Ending::stop);
+    if (fresh) testbed.wipe_state(process);
+    if (starts) testbed.start_process(process);
+  });
+}
+
+Step parse_traffic(WordReader& reader) {
+  const Duration interval = std::max<Duration>(parse_duration(reader.take_trailing("every").value_or("1ms")), 100us);
+  Probe probe = reader.take_probe_settings();
+  probe.from = reader.take_node();
+  probe.to = reader.take_node();
+  return without_remark([=](Testbed& testbed) { testbed.start_flow(probe, interval); });
+}
+
+Step parse_trace(WordReader& reader) {
+  Probe probe = reader.take_probe_settings();
+  probe.from = reader.take_node();
+  probe.to = reader.take_node();
+  return [=](Testbed& testbed) { return join(path_names(testbed.topology(), probe.from, testbed.trace(probe)), " "); };
+}
+
+Step parse_command(WordReader& reader) {
+  const ProcessId process = reader.take_process();
+  return [process, words = split_words(join(reader.take_rest(), " "))](Testbed& testbed) {
+    const auto reply = testbed.command(process, words);
+    if (!reply || reply->status != Reply::Status::ok) throw Error("{}", reply ? reply->error : "it is not running");
+    return "\n" + std::string(trim(render_text(reply->report)));
+  };
+}
+
+Step parse_verb(WordReader& reader) {
+  const std::string verb = reader.take("a command");
+  if (verb == "fail" || verb == "restore") return parse_fault(reader, verb == "fail");
+  if (verb == "flap") return parse_flap(reader);
+  if (verb == "impair") return parse_impair(reader);
+  if (verb == "start" || verb == "stop" || verb == "kill" || verb == "restart") return parse_process_step(reader, verb);
+  if (verb == "traffic") return parse_traffic(reader);
+  if (verb == "trace") return parse_trace(reader);
+  if (verb == "command") return parse_command(reader);
+  if (verb == "expect") return parse_expectation(reader);
+  if (verb == "wait") {
+    return without_remark([time = parse_duration(reader.take("a duration"))](Testbed& testbed) { testbed.wait(time); });
+  }
+  const Words known{"fail",    "restore", "flap",    "impair", "start", "stop",     "kill",     "restart", "traffic",
+                    "trace",   "command", "expect",  "wait",   "host",  "topology", "protocol", "option",  "daemon"};
+  throw Error("unknown command {}{}", quote(verb), suggestion(verb, known));
+}
+
+}  // namespace
+
+Step parse_step(const Words& words, const Deployment& deployment) {
+  WordReader reader(words, deployment);
+  Step step = parse_verb(reader);
+  reader.finish();
+  return step;
+}
+
+}  // namespace sb::lab

@@ -1,0 +1,101 @@
+#include "netns-lab/scenario/scenario.hpp"
+
+#include <filesystem>
+
+#include "libcore/os/file.hpp"
+#include "libcore/types/units.hpp"
+#include "netns-lab/topology/formats.hpp"
+#include "netns-lab/topology/load.hpp"
+
+namespace sb::lab {
+namespace {
+
+struct Statement {
+  size_t line;
+  Words words;
+};
+
+// In the order in which they take effect.
+constexpr std::array<std::string_view, 6> kSetUp{"format", "topology", "host", "protocol", "daemon", "option"};
+
+size_t stage_of(const Statement& statement) {
+  return static_cast<size_t>(std::ranges::find(kSetUp, statement.words.front()) - kSetUp.begin());
+}
+
+std::vector<Statement> statements_of(const TextFile& file) {
+  std::vector<Statement> statements;
+  size_t line = 0;
+  for (const std::string_view text : split(file.text, '\n')) {
+    Statement statement{++line};
+    at_line(file, [&] { return line; }, [&] { statement.words = split_words(text); });
+    if (statement.words.empty()) continue;
+    if (!statements.empty() && stage_of(statement) < kSetUp.size() && stage_of(statements.back()) == kSetUp.size()) {
+      throw file.error(line, fmt::format("move {} above the first step", quote(statement.words.front())));
+    }
+    statements.push_back(std::move(statement));
+  }
+  const auto has = [&](std::string_view verb) {
+    return std::ranges::any_of(statements, [&](const Statement& each) { return each.words.front() == verb; });
+  };
+  if (!has("topology")) throw file.error(1, "there is no topology; start with a line such as 'topology ring:6'");
+  if (!has("protocol")) statements.push_back({1, {"protocol", "mtrp"}});
+  std::ranges::stable_sort(statements, {}, stage_of);
+  return statements;
+}
+
+void set_up(const Words& words, Scenario& scenario) {
+  Deployment& deployment = scenario.deployment;
+  WordReader reader(words, deployment);
+  if (reader.accept("format")) {
+    if (reader.take("a version") != "1") throw Error("this release reads format 1; upgrade Switchback");
+  } else if (reader.accept("topology")) {
+    const std::string source = reader.take("a file or a generator");
+    const std::string beside = std::filesystem::path(scenario.file.name).parent_path() / source;
+    deployment.topology = load_topology(os::exists(beside) ? beside : source);
+  } else if (reader.accept("host")) {
+    deployment.hosts.insert(reader.take_node());
+  } else if (reader.accept("protocol")) {
+    deployment = Deployment::plan(deployment.topology, reader.take("a protocol"), deployment.hosts);
+  } else if (reader.accept("daemon")) {
+    const NodeId node = reader.take_node();
+    const std::string program = reader.take("a daemon");
+    const ProcessId process = deployment.ensure_process(node, program, reader.take_rest());
+    configure_daemon(deployment.processes[process]);
+  } else {
+    reader.accept("option");
+    const std::string program = reader.take("a daemon");
+    deployment.add_arguments(program, reader.take_rest());
+    configure_daemon(*std::ranges::find(deployment.processes, program, &Process::program));
+  }
+  reader.finish();
+}
+
+}  // namespace
+
+Scenario Scenario::parse(TextFile file) {
+  Scenario scenario{.file = std::move(file)};
+  for (const Statement& statement : statements_of(scenario.file)) {
+    at_line(scenario.file, [&] { return statement.line; }, [&] {
+      if (stage_of(statement) < kSetUp.size()) {
+        set_up(statement.words, scenario);
+      } else {
+        scenario.lines.push_back({statement.line, join(statement.words, " "), parse_step(statement.words, scenario.deployment)});
+      }
+    });
+  }
+  return scenario;
+}
+
+void Scenario::run(Testbed& testbed, const std::function<void(const std::string&)>& progress) const {
+  for (const Line& line : lines) {
+    std::string remark;
+    try {
+      remark = line.step(testbed);
+    } catch (const Error& error) {
+      throw file.error(line.number, line.text + ": " + error.what());
+    }
+    progress(fmt::format("{:8.3f}s  {}{}{}", in_seconds(testbed.elapsed()), printable(line.text), remark.empty() ? "" : ": ", remark));
+  }
+}
+
+}  // namespace sb::lab

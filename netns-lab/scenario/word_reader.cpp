@@ -1,0 +1,72 @@
+#include "libcore/types/units.hpp"
+#include "netns-lab/scenario/step.hpp"
+
+namespace sb::lab {
+
+const std::string& WordReader::take(std::string_view what) {
+  if (at_end()) throw Error("{} is missing after {}", what, quote(join(words_, " ")));
+  return words_[next_++];
+}
+
+bool WordReader::accept(std::string_view word) {
+  if (at_end() || words_[next_] != word) return false;
+  ++next_;
+  return true;
+}
+
+Words WordReader::take_rest() {
+  return {words_.begin() + static_cast<ptrdiff_t>(std::exchange(next_, words_.size())), words_.end()};
+}
+
+std::optional<std::string> WordReader::take_trailing(std::string_view key) {
+  if (words_.size() < next_ + 2 || words_[words_.size() - 2] != key) return std::nullopt;
+  std::string value = words_.back();
+  words_.resize(words_.size() - 2);
+  return value;
+}
+
+Probe WordReader::take_probe_settings() {
+  Probe probe;
+  while (true) {
+    if (const auto dscp = take_trailing("dscp")) {
+      probe.dscp = static_cast<Dscp>(parse_integer(*dscp, 0, 63));
+    } else if (!at_end() && words_.back() == "ipv6") {
+      probe.family = Family::ipv6;
+      words_.pop_back();
+    } else {
+      return probe;
+    }
+  }
+}
+
+void WordReader::finish() const {
+  if (!at_end()) throw Error("{} is not expected here", quote(words_[next_]));
+}
+
+ProcessId WordReader::take_process() {
+  const NodeId node = take_node();
+  return deployment_.find_process(node, take("a daemon"));
+}
+
+std::vector<EndId> WordReader::take_link() {
+  const Topology& topology = deployment_.topology;
+  const auto [router, interface] = split_once(take("a router"), ':');
+  const Node& from = topology.nodes[topology.find_node(router)];
+  if (!interface.empty()) {
+    for (size_t port = 0; port < from.ports.size(); ++port) {
+      if (interface_name(port) == interface) return {from.ports[port]};
+    }
+    throw Error("{} has no interface {}; it has {} links, from e0 on", from.name, quote(interface), from.ports.size());
+  }
+  const NodeId to = take_node();
+  std::vector<EndId> ends;
+  for (const EndId port : from.ports) {
+    if (topology.end(port).node != to && std::ranges::count(topology.links[port.link].ends, to, &LinkEnd::node) != 0) {
+      ends.push_back(port);
+    }
+  }
+  if (ends.empty()) throw Error("no link joins {} and {}", from.name, topology.nodes[to].name);
+  return ends;
+}
+
+}  // namespace sb::lab

@@ -1,0 +1,90 @@
+#include "netns-lab/sim/forwarder.hpp"
+
+#include <bit>
+
+namespace sb::lab {
+
+std::string_view describe(Fate fate) {
+  constexpr std::array<std::string_view, 6> kNames{"forwarded",         "delivered",      "without a route",
+                                                   "without a next hop", "lost on a link", "caught in a loop"};
+  return kNames.at(raw(fate));
+}
+
+// Consumes the top label, if there is one.
+std::pair<const Fib*, const Hops*> Forwarder::look_up(Packet& packet, const Probe& probe) const {
+  for (const ForwardingTable& table : tables_[packet.at]) {
+    if (table.fib == nullptr) continue;
+    if (packet.labels.empty()) {
+      if (const Group* group = table.fib->lookup(loopback_address(probe.to, probe.family))) {
+        return {table.fib, &group->hops_for(probe.dscp)};
+      }
+    } else if (table.allocation.labels.contains(packet.labels.back())) {
+      const Hops* hops = table.fib->labels.find(packet.labels.back());
+      packet.labels.pop_back();
+      return {table.fib, hops};
+    }
+  }
+  return {};
+}
+
+std::optional<std::pair<EndId, EndId>> Forwarder::ends_of(NodeId node, const Adjacency& adjacency) const {
+  const size_t own_port = raw(adjacency.port) - raw(interface_index(0));
+  const auto [neighbor, port] = owner_of(adjacency.mac);
+  if (own_port >= topology_.nodes[node].ports.size() || neighbor >= topology_.nodes.size() ||
+      port >= topology_.nodes[neighbor].ports.size()) {
+    return std::nullopt;
+  }
+  const std::pair ends(topology_.nodes[node].ports[own_port], topology_.nodes[neighbor].ports[port]);
+  return ends.first.link == ends.second.link ? std::optional(ends) : std::nullopt;
+}
+
+const Hop* Forwarder::choose(NodeId node, const Fib& fib, const Hops& hops) const {
+  if (!foresight_) return fib.choose(hops);
+  const auto found = std::ranges::find_if(hops, [&](const Hop& hop) {
+    if (hop.via == kThisRouter) return true;
+    const auto ends = fib.liveness(hop.via) != Liveness::down ? ends_of(node, *fib.adjacencies.find(hop.via)) : std::nullopt;
+    return ends && faults_.state(ends->first).works() && faults_.state(ends->second).works();
+  });
+  return found == hops.end() ? nullptr : &*found;
+}
+
+Forwarder::Move Forwarder::step(Packet& packet, const Probe& probe) const {
+  while (!packet.labels.empty() || packet.at != probe.to) {
+    const bool labelled = !packet.labels.empty();
+    const auto [fib, hops] = look_up(packet, probe);
+    if (hops == nullptr) return {Fate::no_route};
+    const Hop* hop = choose(packet.at, *fib, *hops);
+    if (hop == nullptr || (hop->via == kThisRouter && !labelled)) return {Fate::no_next_hop};
+    if (hop->via == kThisRouter) continue;
+    const auto ends = ends_of(packet.at, *fib->adjacencies.find(hop->via));
+    if (!ends || !faults_.carries(ends->first, ends->second)) return {Fate::lost_on_link};
+    packet.labels.insert(packet.labels.end(), std::reverse_iterator(hop->labels.end()), std::reverse_iterator(hop->labels.begin()));
+    packet.at = topology_.end(ends->second).node;
+    return {Fate::forwarded, ends->first, ends->second};
+  }
+  return {Fate::delivered};
+}
+
+// A loop is a return to the same router with the same labels, found by Brent's method; or a stack without end.
+Forwarder::Walk Forwarder::walk(Packet packet, const Probe& probe, Trace* trace) const {
+  constexpr size_t kDeepestStack = 64;
+  Walk result;
+  std::optional<Packet> milestone;
+  while (true) {
+    const Move move = step(packet, probe);
+    result.fate = move.fate;
+    if (move.fate != Fate::forwarded) break;
+    result.cost += topology_.end(move.left_by).cost.value_or(1);
+    if (trace != nullptr) trace->hops.push_back({move.arrived_at, {packet.labels.rbegin(), packet.labels.rend()}});
+    if (packet == milestone || packet.labels.size() > kDeepestStack) {
+      result.fate = Fate::looped;
+      break;
+    }
+    if (++result.hops >= 8 && std::has_single_bit(result.hops)) milestone = packet;
+  }
+  result.ended_at = packet.at;
+  if (trace != nullptr) trace->delivered = result.fate == Fate::delivered;
+  return result;
+}
+
+}  // namespace sb::lab

@@ -1,0 +1,231 @@
+#include "netns-lab/sim/simulator.hpp"
+
+#include "libcore/types/units.hpp"
+
+namespace sb::lab {
+namespace {
+
+constexpr size_t kEthernetHeader = 14;
+constexpr size_t kShortestFrame = 60;
+constexpr Duration kStartSpread = 5ms;
+constexpr Duration kLocalStreamDelay = 20us;
+
+void add_messages(SentMessages& total, const SentMessages& more) {
+  for (const auto& [type, traffic] : more) {
+    total[type].packets += traffic.packets;
+    total[type].bytes += traffic.bytes;
+  }
+}
+
+}  // namespace
+
+Simulator::Simulator(Deployment planned, SimOptions options)
+    : Testbed(std::move(planned)),
+      options_(std::move(options)),
+      random_(options_.seed),
+      instances_(deployment().processes.size()),
+      processes_at_(topology().nodes.size()),
+      tables_(topology().nodes.size()),
+      wires_(topology().links.size()),
+      streams_(deployment(), *this) {
+  for (LinkId link = 0; link < wires_.size(); ++link) {
+    wires_[link].media.resize(topology().links[link].ends.size());
+    impair(link, options_.links);
+  }
+  for (ProcessId id = 0; id < instances_.size(); ++id) {
+    const Process& process = deployment().processes[id];
+    Instance& instance = instances_[id];
+    instance.daemon = options_.configure(process);
+    processes_at_[process.node].push_back(id);
+    if (instance.daemon->description().forwards) {
+      instance.table = tables_[process.node].size();
+      tables_[process.node].push_back({nullptr, instance.daemon->description().allocation});
+    }
+    at(now_ + random_.up_to(kStartSpread), [this, id] { boot(id); });
+  }
+}
+
+void Simulator::impair(LinkId link, const Impairment& impairment) {
+  const Link& physical = topology().links[link];
+  Impairment& properties = wires_[link].properties = impairment;
+  properties.delay += physical.delay.value_or(kDefaultDelay);
+  if (properties.rate == Rate{}) properties.rate = physical.bandwidth;
+}
+
+void Simulator::start_process(ProcessId process) {
+  instances_[process].wanted = true;
+  boot(process);
+}
+
+void Simulator::boot(ProcessId process) {
+  Instance& instance = instances_[process];
+  if (!instance.wanted || instance.engine) return;
+  const NodeId node = deployment().processes[process].node;
+  instance.fib = std::make_unique<Fib>();
+  if (instance.table) tables_[node][*instance.table].fib = instance.fib.get();
+  const RouterId id = instance.daemon->common().router_id.value_or(RouterId{loopback_address(node, Family::ipv4).v4_number()});
+  // As on a real machine, epochs grow with time and end in random bits.
+  const Epoch epoch{uint64_t{1} << 60 | ++boots_ << 20 | random_.below(1 << 20)};
+  instance.engine = instance.daemon->start({*instance.fib, id, epoch, now_, instance.saved_state});
+  const auto& ports = topology().nodes[node].ports;
+  instance.admitted.assign(ports.size(), false);
+  for (size_t port = 0; port < ports.size(); ++port) report_port(process, port, faults().state(ports[port]).carrier);
+  settle(process);
+}
+
+// Its forwarding state goes with it, as with the userspace data plane.
+void Simulator::end_process(ProcessId process, Ending /*how*/) {
+  Instance& instance = instances_[process];
+  instance.wanted = false;
+  if (!instance.engine) return;
+  add_messages(sent_by_ended_, instance.engine->sent());
+  if (instance.table) tables_[deployment().processes[process].node][*instance.table].fib = nullptr;
+  instance.engine.reset();
+  instance.fib.reset();
+  streams_.process_ended(process);
+}
+
+void Simulator::report_port(ProcessId process, size_t port, bool carrier) {
+  Instance& instance = instances_[process];
+  const EndId end = topology().nodes[deployment().processes[process].node].ports[port];
+  Port state{interface_index(port), interface_name(port), mac_address(topology().end(end)), topology().links[end.link].mtu, carrier};
+  instance.admitted[port] = instance.daemon->common().admit(state);
+  if (instance.admitted[port]) instance.engine->handle_port(state, now_);
+}
+
+void Simulator::apply_faults(const std::vector<EndId>& ends, const Faults& before) {
+  for (const EndId end : ends) {
+    const bool carrier = faults().state(end).carrier;
+    if (before.state(end).carrier == carrier) continue;
+    at(now_ + kCarrierDetection, [this, where = topology().end(end), carrier] {
+      for (const ProcessId process : processes_at_[where.node]) {
+        if (!instances_[process].engine) continue;
+        report_port(process, where.port, carrier);
+        settle(process);
+      }
+    });
+  }
+  connectivity_.reset();
+  streams_.retry();
+}
+
+std::optional<Instant> Simulator::stream_arrival(NodeId from, NodeId to, std::optional<EndId> over, size_t bytes) {
+  if (from == to) return now_ + kLocalStreamDelay;
+  if (!over) {
+    if (!connectivity_) connectivity_ = std::make_unique<Oracle>(topology(), faults());
+    return connectivity_->connected(from, to) ? std::optional(now_ + kDefaultDelay) : std::nullopt;
+  }
+  const auto& ends = topology().links[over->link].ends;
+  const EndId far{over->link, static_cast<size_t>(std::ranges::find(ends, to, &LinkEnd::node) - ends.begin())};
+  Wire& wire = wires_[over->link];
+  if (!faults().carries(*over, far) || !faults().carries(far, *over) || wire.properties.loss >= 1) return std::nullopt;
+  return wire.media[over->end].transmit_reliably(now_, bytes, wire.properties, random_);
+}
+
+void Simulator::tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) {
+  ++statistics_.deliveries;
+  event(*instances_[process].engine, now_);
+  settle(process);
+}
+
+std::optional<Reply> Simulator::command(ProcessId process, const Words& words) {
+  if (!instances_[process].engine) return std::nullopt;
+  Reply reply = instances_[process].engine->handle_command(words, Host(), now_);
+  settle(process);
+  return reply;
+}
+
+void Simulator::wait(Duration duration) {
+  const Instant until = now_ + duration;
+  while (queue_.next_time() <= until) {
+    now_ = queue_.next_time();
+    std::visit([this](const auto& event) { handle(event); }, queue_.pop());
+    if (++events_ % 1024 == 0 && options_.progress) options_.progress(elapsed());
+  }
+  now_ = until;
+}
+
+void Simulator::handle(const Wake& wake) {
+  Instance& instance = instances_[wake.process];
+  if (instance.wake_at != now_) return;  // An earlier deadline took its place.
+  instance.wake_at = kNever;
+  if (!instance.engine) return;
+  if (instance.engine->poll_deadline() <= now_) instance.engine->handle_deadline(now_);
+  settle(wake.process);
+}
+
+void Simulator::handle(const Arrival& arrival) {
+  if (!faults().carries(arrival.from, arrival.to)) return;
+  const LinkEnd& end = topology().end(arrival.to);
+  for (const ProcessId process : processes_at_[end.node]) {
+    const Instance& instance = instances_[process];
+    if (!instance.engine || !instance.admitted[end.port] || instance.daemon->description().allocation.number != arrival.protocol) continue;
+    ++statistics_.deliveries;
+    instance.engine->handle_frame(interface_index(end.port), mac_address(topology().end(arrival.from)), arrival.payload, now_);
+    settle(process);
+  }
+}
+
+void Simulator::settle(ProcessId process) {
+  Instance& instance = instances_[process];
+  if (instance.fib->has_changes()) note_fib_changes(*instance.fib);
+  while (auto polled = instance.engine->poll_output(now_)) {
+    std::visit(Overloaded{
+                   [&](output::Frame& frame) { transmit(process, std::move(frame)); },
+                   [](output::CheckPort&) {},
+                   [&](output::SaveState& save) { instance.saved_state = std::move(save.state); },
+                   [&](output::Log& log) {
+                     if (!options_.log) return;
+                     const Process& which = deployment().processes[process];
+                     options_.log(fmt::format("{:11.6f} {} {}: {}", in_seconds(elapsed()), topology().nodes[which.node].name,
+                                              which.program, printable(log.text)));
+                   },
+                   [&](output::Write& write) {
+                     statistics_.stream_writes.count(write.data.size());
+                     streams_.carry_out(process, write);
+                   },
+                   [&](auto& other) { streams_.carry_out(process, other); },
+               },
+               *polled);
+  }
+  const Instant deadline = std::max(instance.engine->poll_deadline(), now_);
+  if (deadline < instance.wake_at) queue_.push(instance.wake_at = deadline, Wake{process});
+}
+
+void Simulator::note_fib_changes(Fib& fib) {
+  const FibChanges changes = fib.take_changes();
+  statistics_.last_fib_change = elapsed();
+  if (!changes.adjacencies.empty() || !changes.groups.empty() || !changes.routes.empty() ||
+      std::ranges::any_of(changes.labels, [&](Label label) { return fib.labels.find(label) != nullptr; })) {
+    statistics_.last_path_change = elapsed();
+  }
+}
+
+void Simulator::transmit(ProcessId process, output::Frame frame) {
+  const EndId from = topology().nodes[deployment().processes[process].node].ports.at(raw(frame.port) - raw(interface_index(0)));
+  const Link& link = topology().links[from.link];
+  if (frame.payload.size() > link.mtu) throw Error("{} sent a frame larger than the MTU", deployment().processes[process].program);
+  const size_t size = std::max(kEthernetHeader + frame.payload.size(), kShortestFrame);
+  frame.payload.resize(size - kEthernetHeader);  // Ethernet's padding.
+  statistics_.frames.count(size);
+  statistics_.digest = fingerprint(ByteView(frame.payload).substr(0, 32), statistics_.digest + static_cast<uint64_t>(elapsed().count()) + size);
+
+  const uint8_t protocol = instances_[process].daemon->description().allocation.number;
+  Wire& wire = wires_[from.link];
+  const Medium::Arrivals arrivals = wire.media[from.end].transmit(now_, size, wire.properties, random_);
+  for (size_t end = 0; end < link.ends.size(); ++end) {
+    const EndId to{from.link, end};
+    if (to == from || (!frame.to.is_multicast() && frame.to != mac_address(link.ends[end])) || !faults().carries(from, to)) continue;
+    for (const Instant time : arrivals) queue_.push(time, Arrival{from, to, protocol, frame.payload});
+  }
+}
+
+SentMessages Simulator::sent() const {
+  SentMessages total = sent_by_ended_;
+  for (const Instance& instance : instances_) {
+    if (instance.engine) add_messages(total, instance.engine->sent());
+  }
+  return total;
+}
+
+}  // namespace sb::lab

@@ -1,0 +1,127 @@
+#pragma once
+
+#include "netns-lab/sim/event_queue.hpp"
+#include "netns-lab/sim/forwarder.hpp"
+#include "netns-lab/sim/medium.hpp"
+#include "netns-lab/sim/streams.hpp"
+#include "netns-lab/testbed/oracle.hpp"
+
+namespace sb::lab {
+
+struct SimOptions {
+  uint64_t seed = 1;
+  Impairment links;  // On top of each link's own delay and bandwidth.
+  std::function<void(const std::string&)> log;
+  std::function<void(Duration elapsed)> progress;  // Called now and then.
+  std::function<std::unique_ptr<Daemon>(const Process&)> configure = configure_daemon;
+};
+
+struct SimStatistics {
+  Traffic frames;  // Sent, with their Ethernet headers.
+  Traffic stream_writes;
+  uint64_t deliveries = 0;  // Frames and pieces of streams handed to engines.
+  Duration last_fib_change{};
+  Duration last_path_change{};  // The same, not counting the removal of labels.
+  uint64_t digest = 0;          // Of every frame and its time: equal for equal runs.
+};
+
+// Drives the production engines, on their real encoded messages, in virtual time. All chance comes from the seed.
+class Simulator final : public Testbed, private Streams::Network {
+ public:
+  static constexpr Duration kDefaultDelay = 1ms;
+  static constexpr Duration kCarrierDetection = 200us;
+
+  // Every daemon starts within the first few milliseconds.
+  explicit Simulator(Deployment deployment, SimOptions options = {});
+
+  void impair(LinkId link, const Impairment& impairment) override;
+  void start_process(ProcessId process) override;
+  void end_process(ProcessId process, Ending how) override;
+  bool is_running(ProcessId process) const override { return instances_[process].wanted; }
+  void wipe_state(ProcessId process) override { instances_[process].saved_state.clear(); }
+  std::optional<Reply> command(ProcessId process, const Words& words) override;
+  Duration elapsed() const override { return now_.time_since_epoch(); }
+  void wait(Duration duration) override;
+  std::vector<Probe> undelivered(const std::vector<Probe>& probes) override;
+  Trace trace(const Probe& probe) override;
+  void start_flow(const Probe& probe, Duration interval) override;
+  std::vector<FlowResult> finish_flows() override;
+
+  Forwarder forwarder() const { return {topology(), tables_, faults()}; }
+  const Forwarder::Tables& tables() const { return tables_; }
+  // Null while the process is not running. Tests damage it to prove the checkers.
+  Fib* fib(ProcessId process) const { return instances_[process].fib.get(); }
+  const Daemon& daemon(ProcessId process) const { return *instances_[process].daemon; }
+  const SimStatistics& statistics() const { return statistics_; }
+  // By all engines, ended ones included.
+  SentMessages sent() const;
+
+ private:
+  struct Instance {
+    std::unique_ptr<Daemon> daemon;
+    std::unique_ptr<Fib> fib;
+    std::unique_ptr<Engine> engine;
+    bool wanted = true;
+    std::optional<size_t> table;  // Its place among its router's forwarding tables.
+    std::vector<bool> admitted;   // By port.
+    Instant wake_at = kNever;
+    Bytes saved_state;
+  };
+  struct Wire {
+    Impairment properties;
+    std::vector<Medium> media;  // By sending end.
+  };
+  struct SimFlow {
+    Probe probe;
+    Duration interval;
+    bool stopped = false;
+    size_t in_flight = 0;
+    std::vector<Duration> sent_at;
+    std::vector<bool> arrived;
+  };
+
+  struct Wake {
+    ProcessId process;
+  };
+  struct Arrival {
+    EndId from;
+    EndId to;
+    uint8_t protocol;
+    Bytes payload;
+  };
+  using Event = std::variant<Wake, Arrival, std::function<void()>>;
+
+  void apply_faults(const std::vector<EndId>& ends, const Faults& before) override;
+  std::optional<Instant> stream_arrival(NodeId from, NodeId to, std::optional<EndId> over, size_t bytes) override;
+  void at(Instant when, std::function<void()> action) override { queue_.push(when, std::move(action)); }
+  void tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) override;
+
+  void boot(ProcessId process);
+  void report_port(ProcessId process, size_t port, bool carrier);
+  void handle(const Wake& wake);
+  void handle(const Arrival& arrival);
+  static void handle(const std::function<void()>& action) { action(); }
+  void settle(ProcessId process);
+  void note_fib_changes(Fib& fib);
+  void transmit(ProcessId process, output::Frame frame);
+  void send_flow_packet(const std::shared_ptr<SimFlow>& flow);
+  void move_flow_packet(const std::shared_ptr<SimFlow>& flow, size_t number, Packet packet, int ttl);
+
+  SimOptions options_;
+  Random random_;
+  Instant now_;
+  EventQueue<Event> queue_;
+  std::vector<Instance> instances_;
+  std::vector<std::vector<ProcessId>> processes_at_;
+  Forwarder::Tables tables_;
+  std::vector<Wire> wires_;
+  Streams streams_;
+  std::unique_ptr<Oracle> connectivity_;  // For streams; made when needed.
+  std::vector<std::shared_ptr<SimFlow>> flows_;
+  SimStatistics statistics_;
+  SentMessages sent_by_ended_;
+  uint64_t boots_ = 0;
+  uint64_t events_ = 0;
+};
+
+}  // namespace sb::lab

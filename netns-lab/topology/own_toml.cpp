@@ -1,0 +1,104 @@
+// The project's own format; docs/lab.md describes it.
+#include "libcore/config/toml.hpp"
+#include "libcore/types/units.hpp"
+#include "netns-lab/topology/formats.hpp"
+
+namespace sb::lab {
+namespace {
+
+constexpr unsigned kTopologyFormat = 1;
+
+void check_keys(const TextFile& file, const TomlNode& table, const Words& known) {
+  for (const TomlNode& child : table.children) {
+    if (std::ranges::count(known, child.key) != 0) continue;
+    throw file.error(child.line, fmt::format("unknown key {}; the keys here are {}", quote(child.key), join(known, ", ")));
+  }
+}
+
+std::span<const TomlNode> list_of(const TextFile& file, const TomlNode& root, std::string_view key) {
+  const TomlNode* list = root.find(key);
+  if (list == nullptr) return {};
+  if (list->kind != TomlNode::Kind::array) throw file.error(list->line, fmt::format("write {} = [...]", key));
+  return list->children;
+}
+
+void add_toml_router(const TomlNode& router, Builder& builder) {
+  const auto text_of = [&](std::string_view key) { return router.find(key) != nullptr ? router.find(key)->text : ""; };
+  const std::string name = router.kind == TomlNode::Kind::table ? text_of("name") : router.text;
+  if (name.empty()) throw Error("a router needs a name");
+  const auto latitude = to_number(text_of("latitude"));
+  const auto longitude = to_number(text_of("longitude"));
+  if (!(latitude && longitude) && !(text_of("latitude") + text_of("longitude")).empty()) {
+    throw Error("give both latitude and longitude, as numbers");
+  }
+  builder.add_node(name, router.find("label") != nullptr ? text_of("label") : name,
+                   latitude && longitude ? std::optional(Coordinates{*latitude, *longitude}) : std::nullopt, name);
+}
+
+void add_toml_link(const std::string& text, bool routers_are_declared, Builder& builder) {
+  std::vector<NodeId> ends;
+  Builder::Attributes attributes;
+  for (const std::string& word : split_words(text)) {
+    const auto [key, value] = split_once(word, '=');
+    if (key == word) {
+      ends.push_back(routers_are_declared ? builder.require(word) : builder.find_or_add(word));
+    } else if (key == "cost") {
+      for (const auto cost : split(value, '/')) attributes.weights.push_back(static_cast<double>(parse_integer(cost, 1, kMaxCost)));
+    } else if (key == "bandwidth") {
+      attributes.bandwidth = parse_rate(value);
+    } else if (key == "delay") {
+      attributes.delay = parse_duration(value);
+    } else if (key == "mtu") {
+      attributes.mtu = static_cast<uint32_t>(parse_integer(value, 1284, 9000));
+    } else {
+      throw Error("unknown setting {}; choose from cost, bandwidth, delay, mtu", quote(key));
+    }
+  }
+  if (ends.size() < 2) throw Error("write a link as a string with its routers, such as \"a b cost=2\"");
+  builder.add_link(ends, attributes);
+}
+
+std::string link_text(const Topology& topology, LinkId id) {
+  const Link& link = topology.links[id];
+  std::string text = topology.link_name(id);
+  Words costs;
+  for (const LinkEnd& end : link.ends) {
+    if (end.cost) costs.push_back(std::to_string(*end.cost));
+  }
+  if (!costs.empty() && std::ranges::count(costs, costs.front()) == std::ssize(costs)) costs.resize(1);
+  if (!costs.empty()) text += " cost=" + join(costs, "/");
+  if (link.bandwidth != Rate{}) text += fmt::format(" bandwidth={}bit", raw(link.bandwidth));
+  if (link.delay) text += fmt::format(" delay={}ns", link.delay->count());
+  if (link.mtu != Link().mtu) text += fmt::format(" mtu={}", link.mtu);
+  return text;
+}
+
+}  // namespace
+
+void read_toml(const TextFile& file, Builder& builder) {
+  const TomlNode root = parse_toml(file);
+  check_toml_format(file, root, kTopologyFormat);
+  check_keys(file, root, {"format", "routers", "links"});
+  const auto routers = list_of(file, root, "routers");
+  for (const TomlNode& router : routers) {
+    if (router.kind == TomlNode::Kind::table) check_keys(file, router, {"name", "label", "latitude", "longitude"});
+    at_line(file, [&] { return router.line; }, [&] { add_toml_router(router, builder); });
+  }
+  for (const TomlNode& link : list_of(file, root, "links")) {
+    at_line(file, [&] { return link.line; }, [&] { add_toml_link(link.text, !routers.empty(), builder); });
+  }
+}
+
+std::string write_toml(const Topology& topology) {
+  std::string text = fmt::format("format = {}\nrouters = [\n", kTopologyFormat);
+  for (const Node& node : topology.nodes) {
+    std::string details = node.label == node.name ? "" : ", label = " + toml_string(node.label);
+    if (node.position) details += fmt::format(", latitude = {}, longitude = {}", node.position->latitude, node.position->longitude);
+    text += details.empty() ? fmt::format("  \"{}\",\n", node.name) : fmt::format("  {{ name = \"{}\"{} }},\n", node.name, details);
+  }
+  text += "]\nlinks = [\n";
+  for (LinkId link = 0; link < topology.links.size(); ++link) text += fmt::format("  \"{}\",\n", link_text(topology, link));
+  return text + "]\n";
+}
+
+}  // namespace sb::lab

@@ -1,0 +1,55 @@
+#include "netns-lab/topology/topology.hpp"
+
+#include <algorithm>
+
+#include "libcore/types/error.hpp"
+
+namespace sb::lab {
+namespace {
+
+constexpr int kPortBits = 18;
+
+}  // namespace
+
+NodeId Topology::find_node(std::string_view text) const {
+  auto found = std::ranges::find(nodes, text, &Node::name);
+  if (found == nodes.end() && std::ranges::count(nodes, text, &Node::label) == 1) {
+    found = std::ranges::find(nodes, text, &Node::label);
+  }
+  if (found != nodes.end()) return static_cast<NodeId>(found - nodes.begin());
+  Words names;
+  for (const Node& node : nodes) names.push_back(node.name);
+  const std::string hint = suggestion(text, names);
+  names.resize(std::min<size_t>(names.size(), 5));
+  throw Error("there is no router {}{}", quote(text), hint.empty() ? "; the names start " + join(names, ", ") : hint);
+}
+
+std::string Topology::link_name(LinkId link) const {
+  Words names;
+  for (const LinkEnd& each : links[link].ends) names.push_back(nodes[each.node].name);
+  return join(names, " ");
+}
+
+IpAddress loopback_address(NodeId node, Family family) {
+  const IpAddress v4 = IpAddress::v4(static_cast<uint32_t>(0x0a000001 + node));
+  if (family == Family::ipv4) return v4;
+  IpAddress v6{Family::ipv6, {0xfd}};
+  std::copy_n(v4.bytes.begin() + 1, 3, v6.bytes.begin() + 13);
+  return v6;
+}
+
+std::string interface_name(size_t port) { return fmt::format("e{}", port); }
+
+// Clear of the devices that a kernel creates in every namespace.
+PortId interface_index(size_t port) { return PortId{static_cast<uint32_t>(port + 100)}; }
+
+MacAddress mac_address(const LinkEnd& end) {
+  return MacAddress::from_number(uint64_t{2} << 40 | end.node << kPortBits | end.port);
+}
+
+std::pair<NodeId, size_t> owner_of(const MacAddress& mac) {
+  const uint64_t number = mac.number() & ((uint64_t{1} << 40) - 1);
+  return {number >> kPortBits, number & ((1 << kPortBits) - 1)};
+}
+
+}  // namespace sb::lab
