@@ -50,6 +50,9 @@ sb_proto(link)
 sb_proto(control)
 sb_proto(mtrp)
 sb_bpf(forward kForward ${PROJECT_SOURCE_DIR}/libcore/dataplane/bpf/forward.bpf.c)
+sb_bpf(tally kTally ${PROJECT_SOURCE_DIR}/libcore/dataplane/kernel/tally.bpf.c)
+sb_embed(guest_boot kGuestBoot ${PROJECT_SOURCE_DIR}/netns-lab/guest/boot.sh)
+sb_embed(guest_init kGuestInit ${PROJECT_SOURCE_DIR}/netns-lab/guest/init.sh)
 
 # What engines may use: no I/O and no clock.
 sb_library(sb_engine

@@ -1,12 +1,26 @@
 #include "libcore/dataplane/dataplane.hpp"
 
 #include "libcore/dataplane/bpf/bpf_plane.hpp"
+#include "libcore/dataplane/kernel/kernel_plane.hpp"
+#include "libcore/dataplane/userspace/userspace_plane.hpp"
 
 namespace sb {
 
 ChosenDataplane open_dataplane(DataplaneKind kind, const DataplaneSettings& settings, const Fib& fib) {
-  if (kind != DataplaneKind::automatic && kind != DataplaneKind::bpf) throw Error("only --dataplane bpf exists");
-  return {open_bpf_plane(settings, fib), DataplaneKind::bpf, "the only one"};
+  const std::array planes{std::pair(DataplaneKind::kernel, &open_kernel_plane), std::pair(DataplaneKind::bpf, &open_bpf_plane),
+                          std::pair(DataplaneKind::userspace, &open_userspace_plane)};
+  Words obstacles;
+  for (const auto& [candidate, open] : planes) {
+    if (kind == candidate) return {open(settings, fib), kind, "chosen with --dataplane"};
+    if (kind != DataplaneKind::automatic) continue;
+    try {
+      auto plane = open(settings, fib);
+      return {std::move(plane), candidate, obstacles.empty() ? "the kernel has MPLS" : "not " + join(obstacles, ", not ")};
+    } catch (const Error& error) {
+      obstacles.push_back(fmt::format("{} ({})", to_string(candidate), error.what()));
+    }
+  }
+  throw Error("no data plane works: not {}", join(obstacles, ", not "));
 }
 
 }  // namespace sb

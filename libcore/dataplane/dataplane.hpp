@@ -4,13 +4,14 @@
 #include <memory>
 
 #include "libcore/config/daemon.hpp"
+#include "libcore/dataplane/drops.hpp"
 
 namespace sb {
 
 // What routes need to know about the router's own addresses.
 struct LocalAddresses {
   std::vector<IpAddress> sources;  // At most one a family: the source of locally sent packets.
-  std::vector<Prefix> connected;
+  std::vector<Prefix> own;         // Connected or announced.
 
   std::optional<IpAddress> source(Family family) const {
     const auto found = std::ranges::find(sources, family, &IpAddress::family);
@@ -32,9 +33,6 @@ struct DataplaneSettings {
 // constructor if it cannot work there, and removes all that it made in its destructor.
 class Dataplane {
  public:
-  // Every plane reports this counter; the engine hears of its growth.
-  static constexpr std::string_view kNoNextHop = "dropped_no_next_hop";
-
   explicit Dataplane(const Fib& fib) : fib_(fib) {}
   virtual ~Dataplane() = default;
 
@@ -44,6 +42,7 @@ class Dataplane {
   virtual void set_addresses(const LocalAddresses& addresses) = 0;
   virtual void apply(const FibChanges& changes) = 0;
 
+  virtual LargeFrames large_frames() const = 0;
   virtual Counters counters() const = 0;
   virtual std::optional<Traffic> label_traffic(Label label) const = 0;
 

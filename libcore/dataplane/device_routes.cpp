@@ -13,9 +13,7 @@ IpAddress nominal_gateway(Family family) {
 
 }  // namespace
 
-size_t send_or_warn(netlink::Socket& socket, netlink::Batch& batch, std::string_view what,
-                    const DataplaneSettings& settings) {
-  const auto failures = socket.send(batch);
+size_t warn_of(const std::vector<netlink::Failure>& failures, std::string_view what, const DataplaneSettings& settings) {
   if (!failures.empty()) {
     const auto summary = fmt::format("the kernel refused {} {}", failures.size(), what);
     settings.warn(failures.front().to_error(summary).what());
@@ -72,6 +70,6 @@ void DeviceRoutes::write(const Prefix& prefix) {
   if (batch_.size() >= 4096) flush();
 }
 
-void DeviceRoutes::flush() { errors_ += send_or_warn(netlink_, batch_, "routes", settings_); }
+void DeviceRoutes::flush() { errors_ += warn_of(netlink_.send(batch_), "routes", settings_); }
 
 }  // namespace sb

@@ -5,6 +5,7 @@
 #include <sys/file.h>
 #include <unistd.h>
 
+#include <bit>
 #include <filesystem>
 
 #include "libcore/netlink/links.hpp"
@@ -106,9 +107,28 @@ void HostSettings::set_sysctl(const std::string& path, const std::string& value)
   }
 }
 
+void HostSettings::grow_label_table(Label highest) {
+  const Ledger lock(settings_.run_dir);
+  const std::string path = "net/mpls/platform_labels";
+  if (parse_integer(read_sysctl(path).value_or("0"), 0, UINT32_MAX) > raw(highest)) return;
+  const std::string size = std::to_string(std::clamp(std::bit_ceil(raw(highest) + 1), 1024U, (1U << 20) - 1));
+  try {
+    write("sysctl:" + path, size);
+  } catch (const Error& error) {
+    settings_.warn(fmt::format("{}; run: sysctl -w {}={}", error.what(), path, size));
+  }
+}
+
 void HostSettings::add_clsact(PortId port) { borrow(fmt::format("clsact:{}", raw(port)), "1"); }
 
-void HostSettings::limit_to_wire_size_frames(PortId port) { borrow(fmt::format("gso_max_segs:{}", raw(port)), "1"); }
+void HostSettings::limit_to_wire_size_frames(PortId port) {
+  if (!limited_.insert(port).second) return;
+  try {
+    borrow(fmt::format("gso_max_segs:{}", raw(port)), "1");
+  } catch (const Error& error) {
+    settings_.warn(error.what());
+  }
+}
 
 void HostSettings::borrow(const std::string& key, const std::string& value) {
   Ledger ledger(settings_.run_dir);

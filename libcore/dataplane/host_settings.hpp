@@ -21,6 +21,8 @@ class HostSettings {
   // Links have no addresses and paths need not be symmetric, so any reverse-path filter drops our packets.
   void disable_reverse_path_filter(const std::string& interface);
   void set_sysctl(const std::string& path, const std::string& value);
+  // For good: shrinking the table would delete other programs' label routes.
+  void grow_label_table(Label highest);
   void add_clsact(PortId port);
   void limit_to_wire_size_frames(PortId port);
 
@@ -36,6 +38,7 @@ class HostSettings {
 
   DataplaneSettings settings_;
   netlink::Socket netlink_;
+  std::set<PortId> limited_;
 };
 
 }  // namespace sb

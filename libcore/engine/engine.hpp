@@ -73,7 +73,7 @@ struct Startup {
   Epoch epoch{};
   Instant now;
   Bytes saved_state;
-  bool wire_size_frames = false;  // The data plane cannot segment labelled frames.
+  LargeFrames large_frames = LargeFrames::any;  // Of its data plane.
 };
 
 struct Traffic {

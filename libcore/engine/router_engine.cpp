@@ -25,7 +25,7 @@ RouterEngine::RouterEngine(const Allocation& allocation, const Startup& startup,
       router_id_(startup.router_id),
       epoch_(startup.epoch),
       started_(startup.now),
-      neighbors_({startup.router_id, startup.epoch, hello_interval, role, startup.wire_size_frames}, *this,
+      neighbors_({startup.router_id, startup.epoch, hello_interval, role, startup.large_frames}, *this,
                  startup.now),
       fib_(startup.fib),
       counters_{{"frames_received", 0}, {"malformed_frames", 0}, {"malformed_messages", 0}, {"retransmissions", 0}},
@@ -98,7 +98,7 @@ void RouterEngine::handle_segment(PortId port, const MacAddress& from, const wir
 }
 
 void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why, Instant now) {
-  fib_.adjacencies.set(neighbor.id, {neighbor.port, neighbor.mac, neighbor.liveness, neighbor.wire_size_frames});
+  fib_.adjacencies.set(neighbor.id, {neighbor.port, neighbor.mac, neighbor.liveness, neighbor.large_frames});
   const bool adjacency_changed = before == Liveness::down || neighbor.liveness == Liveness::down;
   log(adjacency_changed ? LogLevel::info : LogLevel::debug, "neighbor {} on {} is {}: {}",
       to_string(neighbor.router_id), neighbors_.port(neighbor.port)->name, to_string(neighbor.liveness), why);

@@ -15,11 +15,14 @@ inline constexpr AdjacencyId kThisRouter{0};
 
 enum class Liveness : uint8_t { down, suspect, up };
 
+// Virtual links carry large frames that are still to be segmented. Which labelled ones can a data plane take?
+enum class LargeFrames : uint8_t { none, from_kernel_mpls, any };
+
 struct Adjacency {
   PortId port{};
   MacAddress mac;
   Liveness liveness = Liveness::down;
-  bool wire_size_frames = false;  // The neighbour cannot segment labelled frames.
+  LargeFrames large_frames = LargeFrames::any;
 
   bool operator==(const Adjacency&) const = default;
 };

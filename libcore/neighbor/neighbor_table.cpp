@@ -66,7 +66,7 @@ NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress
     if (neighbor == nullptr) return Verdict::too_many;
     neighbor->router_id = RouterId{hello.router_id()};
     neighbor->role = hello.role();
-    neighbor->wire_size_frames = hello.wire_size_frames();
+    neighbor->large_frames = static_cast<LargeFrames>(std::min<uint32_t>(hello.large_frames(), raw(LargeFrames::any)));
   }
   const uint32_t mtu = std::min(hello.mtu(), attachment.port.mtu);
   if (neighbor->mtu != mtu) end_session(*neighbor, "its MTU changed", now);
@@ -200,7 +200,7 @@ std::optional<PortId> NeighborTable::poll_hello(proto::Hello& hello) {
     hello.set_interval_us(static_cast<uint32_t>(self_.interval / 1us));
     hello.set_mtu(port.mtu);
     hello.set_role(self_.role);
-    hello.set_wire_size_frames(self_.wire_size_frames);
+    hello.set_large_frames(raw(self_.large_frames));
     hello.set_from(std::exchange(attachment.hello_from, 0));
     size_t room = (std::min(port.mtu, 1280U) - kHelloOverhead) / kHeardSize;
     for (auto it = attachment.neighbors.lower_bound(hello.from()); it != attachment.neighbors.end(); ++it) {

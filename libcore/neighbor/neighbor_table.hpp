@@ -21,7 +21,7 @@ struct Neighbor {
   PortId remote_port{};
   uint32_t role = 0;
   uint32_t mtu = 0;  // The smaller of the two ends'.
-  bool wire_size_frames = false;
+  LargeFrames large_frames = LargeFrames::any;
   Duration interval{};  // Its own, so the two ends need not agree.
 
   Liveness liveness = Liveness::down;
@@ -53,7 +53,7 @@ class NeighborTable {
     Epoch epoch{};
     Duration interval{};
     uint32_t role = 0;
-    bool wire_size_frames = false;
+    LargeFrames large_frames = LargeFrames::any;
   };
 
   class Observer {

@@ -74,6 +74,13 @@ std::vector<Failure> Socket::send(Batch& batch, const Reader& reader) {
   return failures;
 }
 
+std::vector<Failure> Socket::send_whole(Batch& batch) {
+  std::vector<Failure> failures;
+  send_part(batch, 0, batch.size(), {}, failures);
+  batch.entries_.clear();
+  return failures;
+}
+
 // The kernel answers each message that fails, in order, so one acknowledgement at the end vouches for the rest.
 void Socket::send_part(Batch& batch, size_t first, size_t end, const Reader& reader, std::vector<Failure>& failures) {
   const uint32_t base = sequence_ + 1;
@@ -95,9 +102,11 @@ void Socket::send_part(Batch& batch, size_t first, size_t end, const Reader& rea
       failures.push_back({index, error, kernel_text_of(message)});
     }
   };
-  while (!done) {
-    if (receive(0, sort_out) < 0 && errno != EINTR) throw os::system_error("cannot read from netlink");
+  // The kernel works while we send and receive, so an empty queue means that it has finished. nftables ends
+  // that way, without the acknowledgement.
+  while (!done && receive(sort_out) >= 0) {
   }
+  if (!done && errno != EAGAIN) throw os::system_error("cannot read from netlink");
 }
 
 void Socket::require(Batch& batch, std::string_view what, const Reader& reader) {
@@ -107,14 +116,14 @@ void Socket::require(Batch& batch, std::string_view what, const Reader& reader) 
 
 bool Socket::read_events(const Reader& reader) {
   bool complete = true;
-  while (receive(MSG_DONTWAIT, reader) >= 0 || errno == ENOBUFS) {
+  while (receive(reader) >= 0 || errno == ENOBUFS) {
     complete &= errno != ENOBUFS;
   }
   return complete;
 }
 
-ssize_t Socket::receive(int flags, const Reader& reader) {
-  const ssize_t size = recv(fd(), buffer_.data(), buffer_.size(), flags);
+ssize_t Socket::receive(const Reader& reader) {
+  const ssize_t size = recv(fd(), buffer_.data(), buffer_.size(), MSG_DONTWAIT);
   int left = static_cast<int>(size);
   for (const auto* message = reinterpret_cast<const nlmsghdr*>(buffer_.data()); mnl_nlmsg_ok(message, left);
        message = mnl_nlmsg_next(message, &left)) {

@@ -115,11 +115,14 @@ class Socket {
  public:
   using Reader = std::function<void(const nlmsghdr&)>;
 
-  explicit Socket(int bus = NETLINK_ROUTE, unsigned groups = 0);
+  Socket() : Socket(NETLINK_ROUTE) {}
+  explicit Socket(int bus, unsigned groups = 0);
 
   // Sends the batch, empties it, and returns what the kernel refused. Replies go to the reader.
   std::vector<Failure> send(Batch& batch, const Reader& reader = {});
-  // The same, but the first failure is thrown.
+  // The same in one write, as a transaction needs.
+  std::vector<Failure> send_whole(Batch& batch);
+  // Like send(), but the first failure is thrown.
   void require(Batch& batch, std::string_view what, const Reader& reader = {});
 
   template <typename Header>
@@ -135,7 +138,7 @@ class Socket {
 
  private:
   void send_part(Batch& batch, size_t first, size_t end, const Reader& reader, std::vector<Failure>& failures);
-  ssize_t receive(int flags, const Reader& reader);
+  ssize_t receive(const Reader& reader);
 
   std::unique_ptr<mnl_socket, int (*)(mnl_socket*)> socket_;
   std::vector<char> buffer_;

@@ -19,10 +19,10 @@ RouterId default_router_id(const netlink::LinkMonitor& monitor) {
 }
 
 LocalAddresses local_addresses(const netlink::LinkMonitor& monitor, std::span<const Prefix> announced) {
-  LocalAddresses result;
+  LocalAddresses result{.own = {announced.begin(), announced.end()}};
   // The loopback has the lowest index, so its addresses come first.
   for (const netlink::InterfaceAddress& entry : monitor.addresses()) {
-    result.connected.push_back(Prefix::of(entry.address, entry.length));
+    result.own.push_back(Prefix::of(entry.address, entry.length));
     if (!result.source(entry.address.family) &&
         std::ranges::any_of(announced, [&](const Prefix& prefix) { return prefix.contains(entry.address); })) {
       result.sources.push_back(entry.address);

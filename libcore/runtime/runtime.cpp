@@ -79,7 +79,7 @@ class Runtime final : public Host {
     }
     engine_ = daemon.start({fib_, router_id, new_epoch(), EventLoop::now(),
                             os::exists(state_path()) ? os::read_file(state_path()) : "",
-                            dataplane_.kind == DataplaneKind::kernel});
+                            dataplane_.plane ? dataplane_.plane->large_frames() : LargeFrames::any});
     serve_commands();
     write_log(LogLevel::info, fmt::format("router {} started{}", to_string(router_id),
                                           dataplane_.plane ? fmt::format(" on the {} data plane", to_string(dataplane_.kind)) : ""));
@@ -179,7 +179,7 @@ class Runtime final : public Host {
     }
     if (dataplane_.plane && EventLoop::now() >= next_drop_poll_) {
       next_drop_poll_ = EventLoop::now() + kDropPollInterval;
-      const uint64_t drops = counters()[Dataplane::kNoNextHop];
+      const uint64_t drops = counters()[counter_name(Drop::no_next_hop)];
       if (drops > drops_) engine_->handle_drops(drops - drops_, EventLoop::now());
       drops_ = drops;
     }

@@ -4,6 +4,7 @@
 
 namespace sb {
 
+inline constexpr PortId kLoopback{1};
 inline constexpr uint32_t kMaxCost = 0xffffff;
 
 // An Ethernet interface that a daemon speaks on.

@@ -1,7 +1,10 @@
 #include "netns-lab/cli/cli.hpp"
 
+#include <unistd.h>
+
 #include "libcore/os/program.hpp"
 #include "libcore/report/render.hpp"
+#include "netns-lab/live/process.hpp"
 
 namespace sb::lab {
 
@@ -19,9 +22,16 @@ LabName::LabName() {
 void OutputFormat::add_to(Options& options) {
   options.push_back(flag_option("json", "Print JSON", json));
   options.push_back(flag_option("csv", "Print CSV", csv));
+  options.push_back(text_option("table", "NAME", "Print only this table", table));
 }
 
-void OutputFormat::print(const Report& report) const {
+void OutputFormat::print(Report report) const {
+  if (!table.empty()) {
+    Words names;
+    for (const Table& each : report) names.push_back(each.name);
+    std::erase_if(report, [&](const Table& each) { return each.name != table; });
+    if (report.empty()) throw Error("there is no table {}; choose from {}", quote(table), join(names, ", "));
+  }
   if (json) {
     os::print(render_json(report));
   } else {
@@ -31,6 +41,9 @@ void OutputFormat::print(const Report& report) const {
 
 void TopologySource::add_to(Options& options) {
   options.push_back(text_option("TOPOLOGY", "", "A file, or a generator such as ring:12", source));
+  options.push_back(text_option("format", "toml|graphml|gml|cch|weights|containerlab|edges", "Default: by the file's name or contents", load_options.format));
+  options.push_back(list_option("location", "PLACE", "Keep only a Rocketfuel map's routers there; repeatable", load_options.locations));
+  options.push_back(list_option("without-location", "PLACE", "Leave out those there; repeatable", load_options.without_locations));
 }
 
 Topology TopologySource::load() const {
@@ -68,6 +81,19 @@ Deployment DeploymentFlags::plan(Topology topology) const {
   Deployment deployment = Deployment::plan(std::move(topology), protocol);
   apply(deployment);
   return deployment;
+}
+
+Progress::Progress() : on_terminal_(isatty(STDERR_FILENO) != 0), next_(monotonic_time() + (on_terminal_ ? 1s : 10s)) {}
+
+void Progress::show(const std::function<std::string()>& text) {
+  if (monotonic_time() < next_) return;
+  next_ = monotonic_time() + (on_terminal_ ? 200ms : 10s);
+  shown_ = on_terminal_;
+  fmt::print(stderr, "{}{}{}", on_terminal_ ? "\r\x1b[K" : "", printable(text()), on_terminal_ ? "" : "\n");
+}
+
+void Progress::clear() {
+  if (std::exchange(shown_, false)) std::ignore = std::fputs("\r\x1b[K", stderr);
 }
 
 void print_line(const std::string& line) { os::print(line + "\n"); }

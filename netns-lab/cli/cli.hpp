@@ -25,13 +25,14 @@ struct LabName {
   Option option() { return text_option("name", "NAME", "Which lab; default: $SBLAB_NAME, or 'default'", name); }
 };
 
-// --json and --csv.
+// --json, --csv and --table.
 struct OutputFormat {
   bool json = false;
   bool csv = false;
+  std::string table;  // Empty: all.
 
   void add_to(Options& options);
-  void print(const Report& report) const;
+  void print(Report report) const;
 };
 
 // TOPOLOGY and how to read it.
@@ -56,6 +57,23 @@ struct DeploymentFlags {
   Deployment plan(Topology topology) const;
 };
 
+// One line on standard error that is rewritten as work goes on. Where that is no terminal, a line every 10 s.
+class Progress {
+ public:
+  Progress();
+  Progress(const Progress&) = delete;
+  Progress& operator=(const Progress&) = delete;
+  ~Progress() { clear(); }
+
+  void show(const std::function<std::string()>& text);
+  void clear();
+
+ private:
+  bool on_terminal_;
+  bool shown_ = false;
+  Duration next_;
+};
+
 void print_line(const std::string& line);
 
 int run_up(const Invocation& invocation);
@@ -69,5 +87,12 @@ int run_outage(const Invocation& invocation);
 int run_capture(const Invocation& invocation);
 int run_scenarios(const Invocation& invocation);
 int run_demo(const Invocation& invocation);
+int run_topology(const Invocation& invocation);
+int run_sim(const Invocation& invocation);
+int run_bench(const Invocation& invocation);
+int run_relay(const Invocation& invocation);
+int run_guest(const Invocation& invocation);
+// sblab --guest ARGUMENTS
+int run_self_in_guest(const Words& arguments);
 
 }  // namespace sb::lab

@@ -23,20 +23,32 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"capture", "Write a link's frames as pcap", run_capture},
     {"fail", "fail link A B [carrier|silent|oneway], fail router A, fail partition A...", run_step},
     {"restore", "restore link A B, restore router A, restore partition A..., restore all", run_step},
+    {"impair", "impair A B [delay=D] [jitter=D] [loss=P%] [duplicate=P%] [reorder=P%] [rate=R], or none", run_step},
     {"start", "start ROUTER DAEMON [fresh]", run_step},
     {"stop", "stop ROUTER DAEMON", run_step},
     {"kill", "kill ROUTER DAEMON", run_step},
     {"expect", "Wait for a condition, such as: expect reachable", run_step},
     {"run", "Run scenario scripts, each in a lab of its own", run_scenarios},
+    {"sim", "Run the same engines in virtual time, on a topology or a scenario", run_sim},
+    {"topology", "Read a topology, and describe it", run_topology},
+    {"bench", "Measure Switchback beside FRR and plain kernel forwarding", run_bench},
+    {"guest", "Run any program under an emulated kernel that has MPLS; a shell by default", run_guest},
+    {"relay", "Copy frames between TAP devices, as an impaired link; impair starts it", run_relay},
 });
 
 void print_help() {
-  print_line("Switchback's namespace lab and simulator\nUsage: sblab COMMAND [ARGUMENTS]\n");
+  print_line("Switchback's namespace lab and simulator\nUsage: sblab [--guest] COMMAND [ARGUMENTS]\n");
   for (const Subcommand& each : kSubcommands) print_line(fmt::format("  {:<10}{}", each.name, each.summary));
-  print_line("\n'sblab COMMAND --help' has the details.");
+  print_line("\n'sblab COMMAND --help' has the details. --guest runs it under an emulated kernel that has MPLS.");
 }
 
 int run_sblab(const Words& all) {
+  const auto guest = std::ranges::find(all, "--guest");
+  if (guest != all.end() && (guest == all.begin() || (all.front() != "exec" && all.front() != "guest"))) {
+    Words rest = all;
+    std::erase(rest, "--guest");
+    return run_self_in_guest(rest);
+  }
   // --name may come before the command too.
   const size_t leading = all.size() > 2 && all.front() == "--name" ? 2 : 0;
   if (all.empty() || all.front() == "--help" || all.front() == "-h" || all.front() == "help") {

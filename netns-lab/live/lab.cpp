@@ -9,6 +9,15 @@
 #include "libcore/types/units.hpp"
 
 namespace sb::lab {
+namespace {
+
+// Nothing unless the process is alive.
+std::optional<ProcessHandle> read_handle(const std::string& path) {
+  const auto handle = os::exists(path) ? ProcessHandle::parse(os::read_file(path)) : std::nullopt;
+  return handle && handle->is_alive() ? handle : std::nullopt;
+}
+
+}  // namespace
 
 std::unique_ptr<Lab> Lab::create(const std::string& name, Deployment deployment) {
   const size_t routers = deployment.topology.nodes.size();
@@ -101,18 +110,38 @@ void Lab::apply_faults(const std::vector<EndId>& ends, const Faults& before) {
   save();
 }
 
-void Lab::impair(LinkId /*link*/, const Impairment& /*impairment*/) { throw Error("only the simulator impairs links"); }
+void Lab::impair(LinkId link, const Impairment& impairment) {
+  const std::string relay_file = fmt::format("{}/relay{}.pid", files_.directory(), link);
+  if (const auto relay = read_handle(relay_file)) relay->end(SIGKILL);
+  impairments_.erase(link);
+  if (impairment != Impairment{}) {
+    impairments_[link] = impairment;
+    wiring_.set_wire_size_frames(link);
+  }
+  save();
+  if (wiring_.set_netem(link, impairment) || impairment == Impairment{}) {
+    wiring_.remove_taps(link, faults());
+    return;
+  }
+  wiring_.add_taps(link);
+  Words command{"sblab", "relay"};
+  for (size_t end = 0; end < topology().links[link].ends.size(); ++end) command.push_back("--tap=" + Wiring::tap_name({link, end}));
+  std::ranges::copy(to_words(impairment), std::back_inserter(command));
+  const std::string log = files_.directory() + "/relay.log";
+  const ProcessHandle relay = sandbox_.spawn(wiring_.wire_namespace(), command, log);
+  os::write_file(relay_file, relay.text());
+  if (!wait_until([&] { return !relay.is_alive() || wiring_.taps_are_open(link); }, 30s) || !relay.is_alive()) {
+    throw Error("the link's relay did not start: {}", trim(os::read_file(log)));
+  }
+  wiring_.route_through_taps(link, faults());
+}
 
 std::string Lab::path_of(ProcessId process, std::string_view extension) const {
   const Process& which = deployment().processes[process];
   return fmt::format("{}/{}.{}", files_.run_dir(which.node), which.program, extension);
 }
 
-std::optional<ProcessHandle> Lab::handle_of(ProcessId process) const {
-  const std::string path = path_of(process, "pid");
-  const auto handle = os::exists(path) ? ProcessHandle::parse(os::read_file(path)) : std::nullopt;
-  return handle && handle->is_alive() ? handle : std::nullopt;
-}
+std::optional<ProcessHandle> Lab::handle_of(ProcessId process) const { return read_handle(path_of(process, "pid")); }
 
 void Lab::start_process(ProcessId process) {
   if (is_running(process)) return;

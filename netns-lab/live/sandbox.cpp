@@ -134,6 +134,12 @@ void Sandbox::inside(size_t index, const std::function<void()>& work) const {
   if (failure) std::rethrow_exception(failure);
 }
 
+netlink::Socket Sandbox::open_netlink(size_t index) const {
+  std::unique_ptr<netlink::Socket> socket;
+  inside(index, [&] { socket = std::make_unique<netlink::Socket>(); });
+  return std::move(*socket);
+}
+
 void Sandbox::enter_for_children(size_t index) const {
   os::check(setns(open_namespace(index).get(), CLONE_NEWNET), "cannot enter a network namespace");
   const os::Fd pids = os::open_file(fmt::format("/proc/{}/ns/pid", keeper_.pid), O_RDONLY);

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "libcore/netlink/netlink.hpp"
 #include "netns-lab/live/process.hpp"
 
 namespace sb::lab {
@@ -24,6 +25,7 @@ class Sandbox {
   os::Fd open_namespace(size_t index) const;
   // Runs the function in a thread that has entered the namespace. Sockets that it opens stay in there.
   void inside(size_t index, const std::function<void()>& work) const;
+  netlink::Socket open_netlink(size_t index) const;
   // Starts a program in the background, with its output appended to a file.
   ProcessHandle spawn(size_t index, const Words& command, const std::string& log) const;
   // Runs a program on this process's terminal, with the namespace's own /proc and /sys. Returns its status.

@@ -9,19 +9,9 @@ void set_if_present(const std::string& sysctl, std::string_view value) {
   if (os::exists("/proc/sys/" + sysctl)) os::write_file("/proc/sys/" + sysctl, value);
 }
 
-void add_bridge(netlink::Batch& batch, PortId index, const std::string& name) {
-  const ifinfomsg header{.ifi_index = static_cast<int>(raw(index)), .ifi_flags = IFF_UP, .ifi_change = IFF_UP};
-  netlink::Message message = batch.add(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, header).put_text(IFLA_IFNAME, name);
-  message.nest(IFLA_LINKINFO, [&] {
-    message.put_text(IFLA_INFO_KIND, "bridge").nest(IFLA_INFO_DATA, [&] { message.put(IFLA_BR_MCAST_SNOOPING, uint8_t{0}); });
-  });
-}
-
 }  // namespace
 
-Wiring::Wiring(const Topology& topology, const Sandbox& sandbox) : topology_(topology), sandbox_(sandbox) {
-  sandbox_.inside(wire_namespace(), [&] { socket_.emplace(); });
-}
+Wiring::Wiring(const Topology& topology, const Sandbox& sandbox) : topology_(topology), sandbox_(sandbox), socket_(sandbox.open_netlink(wire_namespace())) {}
 
 void Wiring::build() {
   sandbox_.inside(wire_namespace(), [] {
@@ -36,8 +26,22 @@ void Wiring::build() {
   }
   // Asking for a port settles its state, so the bridges forward before the first daemon speaks.
   for (const Node& node : topology_.nodes) {
-    for (const EndId end : node.ports) netlink::find_link(*socket_, wire_port(end));
+    for (const EndId end : node.ports) netlink::find_link(socket_, wire_port(end));
   }
+}
+
+void Wiring::add_bridge(netlink::Batch& batch, PortId index, const std::string& name) {
+  const ifinfomsg header{.ifi_index = static_cast<int>(raw(index)), .ifi_flags = IFF_UP, .ifi_change = IFF_UP};
+  netlink::Message message = batch.add(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, header).put_text(IFLA_IFNAME, name);
+  message.nest(IFLA_LINKINFO, [&] {
+    message.put_text(IFLA_INFO_KIND, "bridge").nest(IFLA_INFO_DATA, [&] { message.put(IFLA_BR_MCAST_SNOOPING, uint8_t{0}); });
+  });
+}
+
+std::vector<EndId> Wiring::ends_of(LinkId link) const {
+  std::vector<EndId> ends(topology_.links[link].ends.size());
+  for (size_t i = 0; i < ends.size(); ++i) ends[i] = {link, i};
+  return ends;
 }
 
 void Wiring::add_link(LinkId link, netlink::Batch& batch) {
@@ -53,7 +57,7 @@ void Wiring::add_link(LinkId link, netlink::Batch& batch) {
     join(port, bridge(link), true, batch);
     netlink::change_link(batch, port, true);
   }
-  socket_->require(batch, "cannot create a link");
+  socket_.require(batch, "cannot create a link");
 }
 
 void Wiring::set_up_router(NodeId node) const {
@@ -61,11 +65,10 @@ void Wiring::set_up_router(NodeId node) const {
   set_if_present("net/ipv6/icmp/ratelimit", "0");
   netlink::Socket socket;
   netlink::Batch batch;
-  const PortId loopback{1};
-  netlink::change_link(batch, loopback, true);
+  netlink::change_link(batch, kLoopback, true);
   for (const Family family : kFamilies) {
     const IpAddress address = loopback_address(node, family);
-    netlink::add_address(batch, loopback, address, address.bits());
+    netlink::add_address(batch, kLoopback, address, address.bits());
   }
   for (size_t port = 0; port < topology_.nodes[node].ports.size(); ++port) {
     for (const std::string setting : {"accept_dad", "router_solicitations"}) {
@@ -88,11 +91,13 @@ void Wiring::join(PortId port, PortId bridge, bool receives, netlink::Batch& bat
   });
 }
 
-void Wiring::apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted, netlink::Batch& batch) const {
+void Wiring::apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted, netlink::Batch& batch) {
   const PortId port = wire_port(end);
   if (before.carrier && !wanted.carrier) netlink::change_link(batch, port, false);
   if (before.sends && !wanted.sends) netlink::change_link(batch, port).put(IFLA_MASTER, uint32_t{0});
-  if (wanted.sends && (!before.sends || before.receives != wanted.receives)) join(port, bridge(end.link), wanted.receives, batch);
+  if (wanted.sends && (!before.sends || before.receives != wanted.receives)) {
+ join(port, netlink::find_link(socket_, tap(end)) ? tap_bridge(end) : bridge(end.link), wanted.receives, batch);
+}
   if (!before.carrier && wanted.carrier) netlink::change_link(batch, port, true);
 }
 

@@ -14,27 +14,43 @@ class Wiring {
   Wiring(const Topology& topology, const Sandbox& sandbox);
 
   void build();
-  void apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted, netlink::Batch& batch) const;
-  void send(netlink::Batch& batch) { socket_->require(batch, "cannot change a link"); }
+  void apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted, netlink::Batch& batch);
+  void send(netlink::Batch& batch) { socket_.require(batch, "cannot change a link"); }
+
+  // Returns false if the kernel has no netem.
+  bool set_netem(LinkId link, const Impairment& impairment);
+  // For a relay, each end gets a bridge of its own with a TAP device, and the relay copies between the TAPs.
+  void add_taps(LinkId link);
+  bool taps_are_open(LinkId link);
+  void route_through_taps(LinkId link, const Faults& faults);
+  void remove_taps(LinkId link, const Faults& faults);
+  static std::string tap_name(EndId end) { return fmt::format("tap{}.{}", end.link, end.end); }
+  // Large frames cannot be segmented on the wire, and must not be lost or delayed as one.
+  void set_wire_size_frames(LinkId link) const;
 
   size_t wire_namespace() const { return topology_.nodes.size(); }
   // The far side of a router's interface. Its index differs from the interface's own, because the kernel
   // would otherwise hold carrier events back for up to a second.
-  static PortId wire_port(EndId end) { return PortId{static_cast<uint32_t>(kFirstIndex + end.link * kIndexesPerLink + 1 + end.end)}; }
-  static PortId bridge(LinkId link) { return PortId{static_cast<uint32_t>(kFirstIndex + link * kIndexesPerLink)}; }
+  static PortId wire_port(EndId end) { return index(end.link, 1 + end.end); }
   std::optional<EndId> end_of(PortId wire_port) const;
 
  private:
   static constexpr size_t kFirstIndex = 200'000;
   static constexpr size_t kIndexesPerLink = 1000;
 
+  static PortId index(LinkId link, size_t offset) { return PortId{static_cast<uint32_t>(kFirstIndex + link * kIndexesPerLink + offset)}; }
+  static PortId bridge(LinkId link) { return index(link, 0); }
+  static PortId tap_bridge(EndId end) { return index(end.link, 300 + end.end); }
+  static PortId tap(EndId end) { return index(end.link, 600 + end.end); }
+  static void add_bridge(netlink::Batch& batch, PortId index, const std::string& name);
+  std::vector<EndId> ends_of(LinkId link) const;
   void add_link(LinkId link, netlink::Batch& batch);
   void set_up_router(NodeId node) const;
   static void join(PortId port, PortId bridge, bool receives, netlink::Batch& batch);
 
   const Topology& topology_;
   const Sandbox& sandbox_;
-  std::optional<netlink::Socket> socket_;
+  netlink::Socket socket_;
 };
 
 }  // namespace sb::lab

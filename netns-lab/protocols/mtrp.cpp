@@ -1,3 +1,4 @@
+#include "daemons/mtrp/common/protocol.hpp"
 #include "daemons/mtrp/daemons.hpp"
 #include "netns-lab/protocols/protocol.hpp"
 #include "netns-lab/testbed/oracle.hpp"
@@ -26,6 +27,52 @@ class Mtrp final : public Protocol {
       if (served.insert(oracle.component(node)).second) deployment.add_process(node, "mtrp-pu", {});
     }
   }
+
+  void vary(Deployment& deployment, Random& random) const override {
+    for (size_t standbys = random.below(3); standbys > 0; --standbys) {
+      deployment.ensure_process(random.below(deployment.topology.nodes.size()), "mtrp-pu",
+                                {fmt::format("--priority={}", 99 + random.below(3))});
+    }
+    deployment.add_arguments("mtrp-pu", {fmt::format("--layers={}", 1 + random.below(8)), fmt::format("--k={}", 1 + random.below(3))});
+  }
+
+  bool is_periodic(std::string_view type) const override { return type == "hello" || type == "advertisement"; }
+  Duration quiet_time() const override { return 6s; }
+
+  // Elsewhere routers keep their last tables, and promise only that those make no loop.
+  std::set<size_t> served_components(const Simulator& simulator, const Oracle& oracle) const override {
+    std::set<size_t> components;
+    const Deployment& deployment = simulator.deployment();
+    for (ProcessId id = 0; id < deployment.processes.size(); ++id) {
+      const NodeId node = deployment.processes[id].node;
+      if (deployment.processes[id].program != "mtrp-pu" || !simulator.is_running(id)) continue;
+      components.insert(oracle.component(node));
+      if (!deployment.hosts.contains(node)) continue;
+      for (const EndId port : deployment.topology.nodes[node].ports) {
+        for (size_t end = 0; end < deployment.topology.links[port.link].ends.size(); ++end) {
+          const EndId far{port.link, end};
+          if (simulator.faults().carries(port, far) && simulator.faults().carries(far, port)) {
+            components.insert(oracle.component(deployment.topology.end(far).node));
+          }
+        }
+      }
+    }
+    return components;
+  }
+
+  void check_settled(Inspection& inspection) const override {
+    check_shortest_paths(inspection);
+    check_protection(inspection);
+    for (const NodeId node : inspection.served) {
+      std::set<uint32_t> banks;
+      for (const ForwardingTable& table : inspection.simulator.tables()[node]) {
+        for (const auto& [label, hops] : table.fib->labels.entries()) banks.insert(raw(label) % mtrp::kBanks);
+      }
+      if (banks.size() > 1) inspection.report("stale", "{} still holds retired tables", inspection.name(node));
+    }
+  }
+
+  void check_always(Inspection& inspection) const override { check_loops(inspection); }
 };
 
 }  // namespace

@@ -17,6 +17,12 @@ std::vector<const Protocol*> all_protocols() {
 
 }  // namespace
 
+std::set<size_t> Protocol::served_components(const Simulator& simulator, const Oracle& oracle) const {
+  std::set<size_t> components;
+  for (const Process& process : simulator.deployment().processes) components.insert(oracle.component(process.node));
+  return components;
+}
+
 const Protocol& find_protocol(std::string_view name) {
   Words known;
   for (const Protocol* protocol : all_protocols()) {

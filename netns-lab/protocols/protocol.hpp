@@ -1,6 +1,7 @@
 #pragma once
 
-#include "netns-lab/testbed/deployment.hpp"
+#include "libcore/types/random.hpp"
+#include "netns-lab/sim/checks.hpp"
 
 namespace sb::lab {
 
@@ -13,6 +14,18 @@ class Protocol {
   virtual std::vector<std::unique_ptr<Daemon>> daemons() const = 0;
   // Adds the processes that make every router reach every other.
   virtual void deploy(Deployment& deployment) const = 0;
+  // Chooses settings and extra daemons for one chaos run.
+  virtual void vary(Deployment& /*deployment*/, Random& /*random*/) const {}
+
+  // The types of message that a settled network still sends.
+  virtual bool is_periodic(std::string_view type) const { return type == "hello"; }
+  // Longer than any timer after which a silent network may act again.
+  virtual Duration quiet_time() const { return 2s; }
+  // The components of the oracle in which the protocol promises to route.
+  virtual std::set<size_t> served_components(const Simulator& simulator, const Oracle& oracle) const;
+  // Its own promises, on top of those in checks.hpp: once it has settled, and at any moment.
+  virtual void check_settled(Inspection& /*inspection*/) const {}
+  virtual void check_always(Inspection& /*inspection*/) const {}
 };
 
 const Protocol& mtrp_protocol();

@@ -1,15 +1,24 @@
 // One reader for each file format. Use load.hpp, which chooses among them.
 #pragma once
 
+#include <algorithm>
+#include <functional>
 #include <map>
 
 #include "libcore/config/text_file.hpp"
 #include "netns-lab/topology/builder.hpp"
+#include "netns-lab/topology/load.hpp"
 
 namespace sb::lab {
 
 void read_toml(const TextFile& file, Builder& builder);
 void read_graphml(const TextFile& file, Builder& builder);
+void read_gml(const TextFile& file, Builder& builder);
+void read_containerlab(const TextFile& file, Builder& builder);
+void read_edge_list(const TextFile& file, Builder& builder);
+// Rocketfuel's router-level map, and its weights.intra with the latencies.intra that may lie beside it.
+void read_cch(const TextFile& file, const LoadOptions& options, Builder& builder);
+void read_weights(const TextFile& file, const TextFile* latencies, Builder& builder);
 
 // The project's own format, from which read_toml() makes the same topology.
 std::string write_toml(const Topology& topology);

@@ -7,6 +7,9 @@ namespace sb::lab {
 
 struct LoadOptions {
   std::string format;  // Empty: go by the file's name, then by its contents.
+  // For Rocketfuel maps: keep only the routers at these places, and none at those.
+  Words locations;
+  Words without_locations;
 };
 
 // A generator such as "ring:12", or a file.

@@ -159,12 +159,8 @@ class BpfPlane final : public Dataplane {
     }
   }
 
-  Counters counters() const override {
-    const auto drops = [&](uint32_t kind) { return object_.map("drops").get<uint64_t>(kind).value_or(0); };
-    return {{kNoNextHop, drops(SB_NO_NEXT_HOP)},        {"dropped_unknown_label", drops(SB_UNKNOWN_LABEL)},
-            {"dropped_ttl_expired", drops(SB_TTL_EXPIRED)}, {"dropped_too_big", drops(SB_TOO_BIG)},
-            {"dropped_malformed", drops(SB_MALFORMED)},  {"dataplane_errors", errors_ + routes_.errors()}};
-  }
+  LargeFrames large_frames() const override { return LargeFrames::any; }
+  Counters counters() const override { return name_counters(object_.drops(), errors_ + routes_.errors()); }
 
   std::optional<Traffic> label_traffic(Label label) const override {
     const auto entry = labels_.get<sb_entry>(label);
@@ -191,7 +187,7 @@ class BpfPlane final : public Dataplane {
       return;
     }
     const Port& port = attached->second.port;
-    if (adjacency->wire_size_frames) host_.limit_to_wire_size_frames(port.id);
+    if (adjacency->large_frames != LargeFrames::any) host_.limit_to_wire_size_frames(port.id);
     sb_adjacency entry{.ifindex = raw(port.id),
                        .mtu = port.mtu,
                        .liveness = raw(adjacency->liveness),

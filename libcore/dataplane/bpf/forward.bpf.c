@@ -4,29 +4,12 @@
 //   sb_switch  on each port's ingress: swaps and pops
 //
 // Functions that are not static are verified once and on their own, which keeps loading fast.
-#include <linux/bpf.h>
-#include <linux/if_ether.h>
-#include <linux/if_packet.h>
 #include <linux/ip.h>
 #include <linux/ipv6.h>
-#include <linux/pkt_cls.h>
 
-#include <bpf/bpf_endian.h>
-#include <bpf/bpf_helpers.h>
+#include "libcore/dataplane/bpf/common.bpf.h"
 
-#include "libcore/dataplane/bpf/maps.h"
-
-enum { MAX_STACK = 16, LABEL_SIZE = 4, BOTTOM = 0x100, TRY_NEXT = -2 };
-
-// The loader sets the sizes of the hash maps.
-#define SB_HASH(name, key_type, value_type) \
-  struct {                                  \
-    __uint(type, BPF_MAP_TYPE_HASH);        \
-    __uint(map_flags, BPF_F_NO_PREALLOC);   \
-    __uint(max_entries, 1);                 \
-    __type(key, key_type);                  \
-    __type(value, value_type);              \
-  } name SEC(".maps")
+enum { MAX_STACK = 16, BOTTOM = 0x100, TRY_NEXT = -2 };
 
 SB_HASH(labels, __u32, struct sb_entry);
 SB_HASH(groups, struct sb_group, struct sb_entry);
@@ -40,15 +23,6 @@ struct {
   __type(value, __u32);
 } prefixes SEC(".maps");
 
-struct {
-  __uint(type, BPF_MAP_TYPE_ARRAY);
-  __uint(max_entries, SB_DROP_KINDS);
-  __type(key, __u32);
-  __type(value, __u64);
-} drops SEC(".maps");
-
-const volatile struct sb_config config = {0, 0};
-
 // A frame on its way through. Its header is rewritten for each hop that is tried.
 struct packet {
   __be32 stack[MAX_STACK];  // As received.
@@ -59,12 +33,6 @@ struct packet {
   __u32 protocol;           // The payload's EtherType, or zero if it is not IP.
   __u32 ttl;                // To send with.
 };
-
-static __always_inline int count_drop(__u32 kind) {
-  __u64* counter = bpf_map_lookup_elem(&drops, &kind);
-  if (counter) __sync_fetch_and_add(counter, 1);
-  return TC_ACT_SHOT;
-}
 
 // No helper removes a label. So the top one is dressed up as a VLAN tag that announces `protocol`, and popped
 // as one. The first push only fills the skb's tag field; the second makes the kernel believe in a VLAN frame.
@@ -214,8 +182,7 @@ __noinline int use_label(struct __sk_buff* skb, struct packet* packet) {
   const __u32 label = bpf_ntohl(packet->stack[packet->used++ % MAX_STACK]) >> 12;
   struct sb_entry* entry = bpf_map_lookup_elem(&labels, &label);
   if (!entry) return count_drop(SB_UNKNOWN_LABEL);
-  __sync_fetch_and_add(&entry->packets, skb->gso_segs ? skb->gso_segs : 1);
-  __sync_fetch_and_add(&entry->bytes, skb->len - ETH_HLEN);
+  count_frame(skb, &entry->packets, &entry->bytes);
   if (entry->hop_count && entry->hops[0].adjacency == 0) return TRY_NEXT;
   if (packet->ttl <= 1) {
     // Handed to IP with its last TTL, the packet gets the kernel's own "time exceeded".
@@ -224,14 +191,6 @@ __noinline int use_label(struct __sk_buff* skb, struct packet* packet) {
   }
   --packet->ttl;
   return send(skb, packet, entry);
-}
-
-// Another daemon on the router may own the label, and its filter may come next.
-static __always_inline int is_ours(struct __sk_buff* skb, __u32* top) {
-  if (skb->protocol != bpf_htons(ETH_P_MPLS_UC) || skb->vlan_present || skb->pkt_type != PACKET_HOST) return 0;
-  if (bpf_skb_load_bytes(skb, ETH_HLEN, top, LABEL_SIZE)) return 0;
-  *top = bpf_ntohl(*top);
-  return (*top >> 12) - config.first_label < config.label_count;
 }
 
 SEC("tc")

@@ -1,4 +1,4 @@
-// The layout of the maps that forward.bpf.c reads and bpf_plane.cpp writes. This file is both C and C++.
+// The layout of the maps that the eBPF programs read and the daemon writes. This file is both C and C++.
 #pragma once
 
 #include <linux/types.h>
@@ -27,6 +27,13 @@ struct sb_entry {
   __u32 hop_count;
   __u32 has_classes;
   struct sb_hop hops[SB_MAX_HOPS];
+};
+
+// The value of a label where the kernel's own MPLS forwards, and eBPF only counts.
+struct sb_tally {
+  __u64 packets;
+  __u64 bytes;
+  __u64 has_hop;
 };
 
 struct sb_adjacency {

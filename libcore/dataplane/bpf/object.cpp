@@ -1,7 +1,11 @@
+#include <cstring>
+
 #include "libcore/dataplane/bpf/object.hpp"
 
 #include <bpf/bpf.h>
 #include <bpf/libbpf.h>
+
+#include <cstring>
 
 #include "libcore/dataplane/bpf/maps.h"
 
@@ -50,6 +54,13 @@ Object::Object(std::span<const unsigned char> file, const LabelRange& labels,
 
 Map Object::map(const std::string& name) const {
   return Map(os::check(bpf_object__find_map_fd_by_name(object_.get(), name.c_str()), "an eBPF map is missing"));
+}
+
+Drops Object::drops() const {
+  static_assert(SB_DROP_KINDS == raw(Drop::count) && SB_TOO_BIG == raw(Drop::too_big));
+  Drops drops{};
+  for (uint32_t kind = 0; kind < drops.size(); ++kind) drops[kind] = map("drops").get<uint64_t>(kind).value_or(0);
+  return drops;
 }
 
 int Object::program(const std::string& name) const {

@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 
+#include "libcore/dataplane/drops.hpp"
 #include "libcore/os/file.hpp"
 #include "libcore/types/allocation.hpp"
 
@@ -44,6 +45,7 @@ class Object {
   Object(std::span<const unsigned char> file, const LabelRange& labels, const std::map<std::string, uint32_t>& sizes);
 
   Map map(const std::string& name) const;
+  Drops drops() const;
   int program(const std::string& name) const;
 
  private:

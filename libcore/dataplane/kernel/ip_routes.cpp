@@ -1,0 +1,98 @@
+#include "libcore/dataplane/kernel/ip_routes.hpp"
+
+namespace sb::kernel {
+
+IpRoutes::IpRoutes(Context& context) : context_(context), nexthops_(context), classifier_(context) {
+  delete_routes_outside({}, false);
+}
+
+void IpRoutes::remove_all() {
+  classifier_.set({});
+  nexthops_.remove_all();  // Which takes most routes with it.
+  delete_routes_outside({}, false);
+}
+
+void IpRoutes::delete_routes_outside(const std::set<Dscp>& classes, bool keep_main) {
+  std::set<uint32_t> kept;
+  if (keep_main) kept.insert(RT_TABLE_MAIN);
+  for (const Dscp dscp : classes) kept.insert(classifier_.table_for(dscp));
+  for (const netlink::RouteKey& route : netlink::list_routes(context_.socket, context_.protocol())) {
+    if (!kept.contains(route.table)) netlink::delete_route(batch_, route);
+  }
+  context_.send(batch_, "routes");
+}
+
+void IpRoutes::apply(const FibChanges& changes) {
+  std::set<GroupId> stale = nexthops_.update(changes);
+  for (const GroupId id : changes.groups) {
+    const Group* group = context_.fib.groups.find(id);
+    if (group == nullptr) {
+      shapes_.erase(id);
+      continue;
+    }
+    Shape shape{group->mtu};
+    for (const auto& [dscp, hops] : group->classes) shape.classes.push_back(dscp);
+    if (std::exchange(shapes_[id], shape) != shape) stale.insert(id);
+  }
+
+  std::set<Dscp> classes = changes.groups.empty() ? classes_ : std::set<Dscp>();
+  if (!changes.groups.empty()) {
+    for (const auto& [id, shape] : shapes_) classes.insert(shape.classes.begin(), shape.classes.end());
+  }
+  const bool classes_changed = std::exchange(classes_, classes) != classes;
+  for (const Prefix& prefix : changes.routes) write(prefix);
+  if (classes_changed) {
+    write_everything();
+    classifier_.set(classes_);
+    delete_routes_outside(classes_, true);
+  } else if (!stale.empty()) {
+    for (const auto& [prefix, group] : context_.fib.routes().entries()) {
+      if (stale.contains(group) && !std::ranges::binary_search(changes.routes, prefix)) write(prefix);
+    }
+  }
+  context_.send(batch_, "routes");
+  nexthops_.collect();
+}
+
+void IpRoutes::set_addresses(const LocalAddresses& addresses) {
+  const LocalAddresses before = std::exchange(addresses_, addresses);
+  if (before.sources == addresses.sources && (classes_.empty() || before.own == addresses.own)) return;
+  for (const Prefix& prefix : before.own) {
+    if (std::ranges::count(addresses.own, prefix) != 0) continue;
+    for (const Dscp dscp : classes_) netlink::delete_route(batch_, own_key_for(prefix, dscp));
+  }
+  write_everything();
+}
+
+void IpRoutes::write_everything() {
+  for (const auto& [prefix, group] : context_.fib.routes().entries()) write(prefix);
+  // A class's table must not capture, under a shorter prefix, what belongs to this router.
+  for (const Dscp dscp : classes_) {
+    for (const Prefix& prefix : addresses_.own) netlink::replace_route(batch_, own_key_for(prefix, dscp), RTN_THROW);
+  }
+  context_.send(batch_, "routes");
+}
+
+netlink::RouteKey IpRoutes::key_for(const Prefix& prefix, std::optional<Dscp> dscp) const {
+  return {prefix, context_.protocol(), context_.settings.allocation.metric, dscp ? classifier_.table_for(*dscp) : uint32_t{RT_TABLE_MAIN}};
+}
+
+netlink::RouteKey IpRoutes::own_key_for(const Prefix& prefix, Dscp dscp) const {
+  return {prefix, context_.protocol(), 1, classifier_.table_for(dscp)};
+}
+
+void IpRoutes::write(const Prefix& prefix) {
+  const GroupId* group = context_.fib.routes().find(prefix);
+  const auto write_in = [&](std::optional<Dscp> dscp) {
+    if (group == nullptr) {
+      netlink::delete_route(batch_, key_for(prefix, dscp));
+    } else {
+      start_route(batch_, key_for(prefix, dscp), shapes_.at(*group).mtu, addresses_).put(RTA_NH_ID, nexthops_.id_for(*group, dscp));
+    }
+  };
+  write_in(std::nullopt);
+  for (const Dscp dscp : classes_) write_in(dscp);
+  if (batch_.size() >= 4096) context_.send(batch_, "routes");
+}
+
+}  // namespace sb::kernel

@@ -1,0 +1,42 @@
+#pragma once
+
+#include "libcore/dataplane/kernel/classifier.hpp"
+#include "libcore/dataplane/kernel/nexthops.hpp"
+
+namespace sb::kernel {
+
+// A route for each prefix, to its group's nexthop object: in the main table, and in each traffic class's.
+class IpRoutes {
+ public:
+  // Deletes what an earlier run left.
+  explicit IpRoutes(Context& context);
+
+  void apply(const FibChanges& changes);
+  void set_addresses(const LocalAddresses& addresses);
+  void remove_all();
+
+ private:
+  // What a group's routes depend on, apart from its hops.
+  struct Shape {
+    uint32_t mtu = 0;
+    std::vector<Dscp> classes;
+
+    bool operator==(const Shape&) const = default;
+  };
+
+  netlink::RouteKey key_for(const Prefix& prefix, std::optional<Dscp> dscp) const;
+  netlink::RouteKey own_key_for(const Prefix& prefix, Dscp dscp) const;
+  void write(const Prefix& prefix);
+  void write_everything();
+  void delete_routes_outside(const std::set<Dscp>& classes, bool keep_main);
+
+  Context& context_;
+  Nexthops nexthops_;
+  Classifier classifier_;
+  LocalAddresses addresses_;
+  std::map<GroupId, Shape> shapes_;
+  std::set<Dscp> classes_;
+  netlink::Batch batch_;
+};
+
+}  // namespace sb::kernel

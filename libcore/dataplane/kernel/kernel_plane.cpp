@@ -1,0 +1,144 @@
+#include "libcore/dataplane/kernel/kernel_plane.hpp"
+
+#include "embedded/tally.hpp"
+#include "libcore/dataplane/bpf/maps.h"
+#include "libcore/dataplane/bpf/object.hpp"
+#include "libcore/dataplane/host_settings.hpp"
+#include "libcore/dataplane/kernel/ip_routes.hpp"
+#include "libcore/dataplane/kernel/label_routes.hpp"
+#include "libcore/netlink/links.hpp"
+
+namespace sb {
+namespace {
+
+// Counts each label's traffic, where eBPF is allowed. Forwarding does not depend on it.
+class LabelTally {
+ public:
+  explicit LabelTally(const DataplaneSettings& settings)
+      : allocation_(settings.allocation), object_(embedded::kTally, allocation_.labels, {{"labels", settings.max_labels}}) {}
+
+  void attach(PortId port) { filters_.try_emplace(port, port, bpf::Filter::Direction::ingress, object_.program("sb_tally"), allocation_); }
+  void detach(PortId port) { filters_.erase(port); }
+
+  void update(Label label, const Fib& fib) const {
+    const Hops* hops = fib.labels.find(label);
+    if (hops == nullptr) {
+      labels_.erase(label);
+      return;
+    }
+    const auto before = labels_.get<sb_tally>(label);
+    sb_tally tally = before.value_or(sb_tally{});
+    tally.has_hop = fib.choose(*hops) != nullptr ? 1 : 0;
+    if (!before || before->has_hop != tally.has_hop) labels_.set(label, tally);
+  }
+
+  std::optional<Traffic> traffic(Label label) const {
+    const auto tally = labels_.get<sb_tally>(label);
+    return tally ? std::optional(Traffic{tally->packets, tally->bytes}) : std::nullopt;
+  }
+  Drops drops() const { return object_.drops(); }
+
+ private:
+  Allocation allocation_;
+  bpf::Object object_;
+  bpf::Map labels_ = object_.map("labels");
+  std::map<PortId, bpf::Filter> filters_;
+};
+
+class KernelPlane final : public Dataplane {
+ public:
+  KernelPlane(const DataplaneSettings& settings, const Fib& fib)
+      : Dataplane(fib), host_(settings), context_{settings, fib}, labels_(context_), routes_(context_) {
+    host_.enable_forwarding();
+    host_.set_sysctl("net/mpls/ip_ttl_propagate", "1");
+    // Otherwise each change of a nexthop is announced once for every route that uses it.
+    host_.set_sysctl("net/ipv4/nexthop_compat_mode", "0");
+    try {
+      tally_.emplace(settings);
+    } catch (const Error& error) {
+      settings.warn(fmt::format("labels will have no counters: {}", error.what()));
+    }
+  }
+  KernelPlane(const KernelPlane&) = delete;
+  KernelPlane& operator=(const KernelPlane&) = delete;
+
+  ~KernelPlane() override {
+    try {
+      routes_.remove_all();
+      labels_.remove_all();
+    } catch (const Error& error) {
+      context_.settings.warn(error.what());
+    }
+  }
+
+  void set_port(const Port& port) override {
+    if (std::exchange(ports_[port.id], port.name) == port.name) return;
+    host_.disable_reverse_path_filter(port.name);
+    host_.set_sysctl("net/mpls/conf/" + port.name + "/input", "1");
+    if (HostSettings::read_sysctl("net/ipv6/conf/" + port.name + "/disable_ipv6") != "0") {
+      context_.settings.warn(fmt::format("kernel next hops need IPv6 on {}; enable it, or choose another --dataplane", port.name));
+    }
+    if (!tally_) return;
+    host_.add_clsact(port.id);
+    tally_->attach(port.id);
+  }
+
+  void remove_port(PortId port) override {
+    ports_.erase(port);
+    if (tally_) tally_->detach(port);
+  }
+
+  void set_addresses(const LocalAddresses& addresses) override { routes_.set_addresses(addresses); }
+
+  void apply(const FibChanges& changes) override {
+    if (!changes.labels.empty()) host_.grow_label_table(changes.labels.back());
+    if (std::ranges::any_of(changes.labels, [&](Label label) { return ends_here(label); })) accept_labels_on_loopback();
+    const std::set<Label> labels = labels_.apply(changes);
+    routes_.apply(changes);
+    for (const Label label : labels) {
+      if (tally_) tally_->update(label, fib());
+    }
+    for (const AdjacencyId id : changes.adjacencies) {
+      const Adjacency* adjacency = fib().adjacencies.find(id);
+      if (adjacency != nullptr && adjacency->large_frames == LargeFrames::none) host_.limit_to_wire_size_frames(adjacency->port);
+    }
+  }
+
+  LargeFrames large_frames() const override { return LargeFrames::from_kernel_mpls; }
+  Counters counters() const override { return name_counters(tally_ ? tally_->drops() : Drops{}, context_.errors); }
+  std::optional<Traffic> label_traffic(Label label) const override { return tally_ ? tally_->traffic(label) : std::nullopt; }
+
+ private:
+  bool ends_here(Label label) const {
+    const Hops* hops = fib().labels.find(label);
+    return hops != nullptr && !hops->empty() && hops->front().via == kThisRouter;
+  }
+
+  // "Pop and look again" is a trip through the loopback device.
+  void accept_labels_on_loopback() {
+    if (std::exchange(loopback_ready_, true)) return;
+    host_.set_sysctl("net/mpls/conf/lo/input", "1");
+    host_.set_sysctl("net/ipv4/conf/lo/forwarding", "1");
+    host_.disable_reverse_path_filter("lo");
+  }
+
+  HostSettings host_;
+  kernel::Context context_;
+  kernel::LabelRoutes labels_;
+  kernel::IpRoutes routes_;
+  std::optional<LabelTally> tally_;
+  std::map<PortId, std::string> ports_;
+  bool loopback_ready_ = false;
+};
+
+}  // namespace
+
+std::unique_ptr<Dataplane> open_kernel_plane(const DataplaneSettings& settings, const Fib& fib) {
+  if (!HostSettings::read_sysctl("net/mpls/platform_labels")) {
+    throw Error("the kernel has no MPLS routing; run: modprobe -a mpls_router mpls_iptunnel");
+  }
+  kernel::check_support(settings.allocation);
+  return std::make_unique<KernelPlane>(settings, fib);
+}
+
+}  // namespace sb

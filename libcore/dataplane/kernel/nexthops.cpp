@@ -1,0 +1,236 @@
+#include "libcore/dataplane/kernel/nexthops.hpp"
+
+#include <linux/lwtunnel.h>
+#include <linux/mpls_iptunnel.h>
+#include <linux/neighbour.h>
+#include <linux/nexthop.h>
+
+namespace sb::kernel {
+namespace {
+
+// An IP nexthop cannot name a MAC. So each neighbour gets a made-up link-local address with a permanent entry,
+// which also means that a backup never waits for neighbour discovery.
+IpAddress gateway_for(const MacAddress& mac, const Allocation& owner) {
+  IpAddress address{Family::ipv6, {0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0x5b, owner.number}};
+  std::ranges::copy(mac.bytes, address.bytes.begin() + 10);
+  return address;
+}
+
+void put_neighbor(netlink::Batch& batch, bool present, const Adjacency& adjacency, const Allocation& owner) {
+  const ndmsg header{.ndm_family = AF_INET6, .ndm_ifindex = static_cast<int>(raw(adjacency.port)), .ndm_state = NUD_PERMANENT};
+  batch.add(present ? RTM_NEWNEIGH : RTM_DELNEIGH, present ? NLM_F_CREATE | NLM_F_REPLACE : 0, header)
+      .put_address(NDA_DST, gateway_for(adjacency.mac, owner))
+      .put(NDA_LLADDR, adjacency.mac)
+      .put(NDA_PROTOCOL, owner.route_protocol());
+  batch.tolerate(ENOENT);
+  batch.tolerate(ENODEV);
+}
+
+void put_encapsulation(netlink::Message& message, const LabelStack& labels) {
+  message.put(NHA_ENCAP_TYPE, uint16_t{LWTUNNEL_ENCAP_MPLS});
+  message.nest(NHA_ENCAP, [&] { put_labels(message, MPLS_IPTUNNEL_DST, labels); });
+}
+
+void put_resilient_group(netlink::Message& message, const std::vector<nexthop_grp>& members) {
+  message.put_bytes(NHA_GROUP, members.data(), members.size() * sizeof(nexthop_grp));
+  message.put(NHA_GROUP_TYPE, uint16_t{NEXTHOP_GRP_TYPE_RES}).nest(NHA_RES_GROUP, [&] {
+    message.put(NHA_RES_GROUP_BUCKETS, uint16_t{1}).put(NHA_RES_GROUP_IDLE_TIMER, uint32_t{0});
+  });
+}
+
+}  // namespace
+
+void check_support(const Allocation& owner) {
+  const uint32_t member = uint32_t{owner.route_protocol()} << 24 | 0xffffff;
+  netlink::Socket socket;
+  netlink::Batch batch;
+  constexpr int kFlags = NLM_F_CREATE | NLM_F_REPLACE;
+  netlink::Message message = batch.add(RTM_NEWNEXTHOP, kFlags, nhmsg{.nh_family = AF_INET, .nh_protocol = owner.route_protocol()});
+  put_encapsulation(message.put(NHA_ID, member).put(NHA_OIF, kLoopback), {Label{16}});
+  batch.tolerate(ENETDOWN);  // The loopback is down, but the kernel got past the labels.
+  socket.require(batch, "the kernel cannot push labels (it needs the mpls_iptunnel module)");
+  message = batch.add(RTM_NEWNEXTHOP, kFlags, nhmsg{.nh_protocol = owner.route_protocol()});
+  put_resilient_group(message.put(NHA_ID, member - 1), {{.id = member}});
+  batch.add(RTM_DELNEXTHOP, 0, nhmsg{}).put(NHA_ID, member);
+  const auto failures = socket.send(batch);
+  if (failures.size() == 1) throw failures.front().to_error("the kernel has no resilient nexthop groups (they came in Linux 5.13)");
+}
+
+Nexthops::Nexthops(Context& context) : context_(context) {
+  remove_all();
+  blackhole_ = new_id();
+}
+
+void Nexthops::remove_all() {
+  netlink::Batch batch;
+  context_.socket.dump(RTM_GETNEXTHOP, nhmsg{}, [&](const nlmsghdr& message) {
+    if (netlink::header_of<nhmsg>(message).nh_protocol != context_.protocol()) return;
+    start(batch, RTM_DELNEXTHOP, 0, AF_UNSPEC, netlink::Parsed(message, sizeof(nhmsg)).get<uint32_t>(NHA_ID).value_or(0));
+    batch.tolerate(ENOENT);  // A group goes with its last member.
+  });
+  context_.socket.dump(RTM_GETNEIGH, ndmsg{.ndm_family = AF_INET6}, [&](const nlmsghdr& message) {
+    const auto& header = netlink::header_of<ndmsg>(message);
+    const netlink::Parsed parsed(message, sizeof header);
+    if (parsed.get<uint8_t>(NDA_PROTOCOL) != context_.protocol()) return;
+    const Adjacency adjacency{PortId{static_cast<uint32_t>(header.ndm_ifindex)}, parsed.get<MacAddress>(NDA_LLADDR).value_or(MacAddress{})};
+    put_neighbor(batch, false, adjacency, context_.settings.allocation);
+  });
+  context_.send(batch, "nexthops");
+}
+
+uint32_t Nexthops::new_id() {
+  if (free_ids_.empty()) return uint32_t{context_.protocol()} << 24 | ++last_id_;
+  const uint32_t id = free_ids_.back();
+  free_ids_.pop_back();
+  return id;
+}
+
+uint32_t Nexthops::id_for(GroupId group, std::optional<Dscp> dscp) const {
+  const auto found = paths_.find({group, dscp});
+  return (found != paths_.end() ? found->second : paths_.at({group, std::nullopt})).id;
+}
+
+netlink::Message Nexthops::start(netlink::Batch& batch, uint16_t type, int flags, uint8_t family, uint32_t id) const {
+  const uint8_t protocol = type == RTM_NEWNEXTHOP ? context_.protocol() : 0;
+  return batch.add(type, flags, nhmsg{.nh_family = family, .nh_protocol = protocol}).put(NHA_ID, id);
+}
+
+// Returns the group's paths.
+std::set<PathKey> Nexthops::note_group(GroupId id) {
+  std::set<PathKey> keys;
+  if (const Group* group = context_.fib.groups.find(id)) {
+    index_.set(*keys.emplace(id, std::nullopt).first, group->hops);
+    for (const auto& [dscp, hops] : group->classes) index_.set(*keys.emplace(id, dscp).first, hops);
+  }
+  for (auto it = paths_.lower_bound({id, std::nullopt}); it != paths_.end() && it->first.first == id;) {
+    if (keys.contains(it->first)) {
+      ++it;
+      continue;
+    }
+    unwanted_.push_back(it->second.id);
+    for (const Member& member : it->second.members) unwanted_.push_back(member.id);
+    index_.erase(it->first);
+    it = paths_.erase(it);
+  }
+  return keys;
+}
+
+void Nexthops::update_neighbor(AdjacencyId id, netlink::Batch& batch) {
+  if (context_.fib.liveness(id) == Liveness::down) {
+    if (const auto node = neighbors_.extract(id)) unwanted_neighbors_.push_back(node.mapped());
+  } else if (const auto [slot, added] = neighbors_.emplace(id, *context_.fib.adjacencies.find(id)); added) {
+    put_neighbor(batch, true, slot->second, context_.settings.allocation);
+  }
+}
+
+std::set<GroupId> Nexthops::update(const FibChanges& changes) {
+  netlink::Batch batch;
+  for (const AdjacencyId id : changes.adjacencies) update_neighbor(id, batch);
+  context_.send(batch, "neighbours");
+  std::set<PathKey> keys;
+  for (const GroupId id : changes.groups) keys.merge(note_group(id));
+  keys.merge(index_.users_of(changes.adjacencies));
+  std::vector<PathKey> changed;
+  create_members(keys, changed);
+
+  std::set<GroupId> created;
+  // A second round creates the groups that turned out to be gone, because all their members lost carrier.
+  for (int round = 0; round < 2 && !changed.empty(); ++round) {
+    if (std::ranges::any_of(changed, [&](const PathKey& key) { return paths_.at(key).members.empty(); })) {
+      start(batch, RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, AF_INET6, blackhole_).put_bytes(NHA_BLACKHOLE, "", 0);
+      batch.tolerate(EEXIST);
+      context_.send(batch, "nexthops");
+    }
+    for (const PathKey& key : changed) {
+      put_group(paths_.at(key), batch);
+      if (!std::exchange(paths_.at(key).exists, true)) created.insert(key.first);
+    }
+    const auto failures = context_.socket.send(batch);
+    std::vector<PathKey> failed;
+    for (const netlink::Failure& failure : failures) paths_.at(failed.emplace_back(changed[failure.index])).exists = false;
+    if (round == 1) context_.errors += warn_of(failures, "nexthop groups", context_.settings);
+    changed = std::move(failed);
+  }
+  return created;
+}
+
+// The hop in use, and the best one that does not share its port.
+std::vector<Hop> Nexthops::wanted_hops(const PathKey& key) const {
+  const Fib& fib = context_.fib;
+  const Group& group = *fib.groups.find(key.first);
+  Hops rest = key.second ? group.hops_for(*key.second) : group.hops;
+  std::erase_if(rest, [](const Hop& hop) { return hop.via == kThisRouter; });
+  std::vector<Hop> wanted;
+  while (const Hop* hop = wanted.size() < 2 ? fib.choose(rest) : nullptr) {
+    const PortId port = fib.adjacencies.find(wanted.emplace_back(*hop).via)->port;
+    std::erase_if(rest, [&](const Hop& other) {
+      return fib.liveness(other.via) == Liveness::down || fib.adjacencies.find(other.via)->port == port;
+    });
+  }
+  return wanted;
+}
+
+void Nexthops::create_members(const std::set<PathKey>& keys, std::vector<PathKey>& changed) {
+  netlink::Batch batch;
+  std::vector<std::pair<Path*, uint32_t>> batched;
+  for (const PathKey& key : keys) {
+    Path& path = paths_[key];
+    if (path.id == 0) path.id = new_id();
+    const std::vector<Hop> wanted = wanted_hops(key);
+    if (path.exists && std::ranges::equal(wanted, path.members, {}, {}, &Member::hop)) continue;
+    std::vector<Member> before = std::exchange(path.members, {});
+    for (const Hop& hop : wanted) {
+      const auto kept = std::ranges::find(before, hop, &Member::hop);
+      if (kept != before.end() && path.exists) {
+        path.members.push_back(*kept);
+        before.erase(kept);
+      } else {
+        put_member(path.members.emplace_back(Member{hop, new_id()}), batch);
+        batched.emplace_back(&path, path.members.back().id);
+      }
+    }
+    for (const Member& member : before) unwanted_.push_back(member.id);
+    changed.push_back(key);
+  }
+  auto failures = context_.socket.send(batch);
+  for (const netlink::Failure& failure : failures) {
+    const auto& refused = batched[failure.index];
+    std::erase_if(refused.first->members, [&](const Member& member) { return member.id == refused.second; });
+    free_ids_.push_back(refused.second);
+  }
+  // The carrier has just gone, and we are about to hear of it.
+  std::erase_if(failures, [](const netlink::Failure& failure) { return failure.error == ENETDOWN; });
+  context_.errors += warn_of(failures, "nexthops", context_.settings);
+}
+
+void Nexthops::put_member(const Member& member, netlink::Batch& batch) const {
+  const Adjacency& adjacency = *context_.fib.adjacencies.find(member.hop.via);
+  netlink::Message message = start(batch, RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, AF_INET6, member.id);
+  message.put(NHA_OIF, adjacency.port).put_address(NHA_GATEWAY, gateway_for(adjacency.mac, context_.settings.allocation));
+  if (!member.hop.labels.empty()) put_encapsulation(message, member.hop.labels);
+}
+
+void Nexthops::put_group(const Path& path, netlink::Batch& batch) const {
+  std::vector<nexthop_grp> members;
+  for (const Member& member : path.members) members.push_back({.id = member.id, .weight = members.empty() ? uint8_t{254} : uint8_t{0}});
+  if (members.empty()) members.push_back({.id = blackhole_});
+  netlink::Message message = start(batch, RTM_NEWNEXTHOP, NLM_F_REPLACE | (path.exists ? 0 : NLM_F_CREATE), AF_UNSPEC, path.id);
+  put_resilient_group(message, members);
+}
+
+void Nexthops::collect() {
+  netlink::Batch batch;
+  for (const uint32_t id : std::exchange(unwanted_, {})) {
+    start(batch, RTM_DELNEXTHOP, 0, AF_UNSPEC, id);
+    batch.tolerate(ENOENT);
+    free_ids_.push_back(id);
+  }
+  for (const Adjacency& gone : std::exchange(unwanted_neighbors_, {})) {
+    const bool restarted = std::ranges::any_of(
+        neighbors_, [&](const auto& entry) { return entry.second.port == gone.port && entry.second.mac == gone.mac; });
+    if (!restarted) put_neighbor(batch, false, gone, context_.settings.allocation);
+  }
+  context_.send(batch, "nexthops");
+}
+
+}  // namespace sb::kernel

@@ -1,0 +1,63 @@
+#pragma once
+
+#include "libcore/dataplane/kernel/context.hpp"
+
+namespace sb::kernel {
+
+// A group's hops for one DSCP value, or for all others.
+using PathKey = std::pair<GroupId, std::optional<Dscp>>;
+
+// One kernel nexthop group for each path, which all its prefixes share.
+//
+// The group is "resilient" and has a single bucket, so all traffic takes its heavier member, and the lighter
+// one stands by on another port. When carrier loss deletes the first, the kernel hands the bucket to the second
+// without waiting for us, and the group and its routes live on.
+class Nexthops {
+ public:
+  // Deletes what an earlier run left.
+  explicit Nexthops(Context& context);
+
+  // Brings the paths up to date. Returns the groups whose routes must be written, because their nexthop
+  // group is new or the kernel had deleted it.
+  std::set<GroupId> update(const FibChanges& changes);
+  // Deletes what is no longer wanted. Call it once no route leads there.
+  void collect();
+  void remove_all();
+
+  uint32_t id_for(GroupId group, std::optional<Dscp> dscp) const;
+
+ private:
+  struct Member {
+    Hop hop;
+    uint32_t id;
+  };
+  struct Path {
+    uint32_t id = 0;
+    bool exists = false;
+    std::vector<Member> members;
+  };
+
+  std::set<PathKey> note_group(GroupId id);
+  void update_neighbor(AdjacencyId id, netlink::Batch& batch);
+  std::vector<Hop> wanted_hops(const PathKey& key) const;
+  void create_members(const std::set<PathKey>& keys, std::vector<PathKey>& changed);
+  void put_member(const Member& member, netlink::Batch& batch) const;
+  void put_group(const Path& path, netlink::Batch& batch) const;
+  netlink::Message start(netlink::Batch& batch, uint16_t type, int flags, uint8_t family, uint32_t id) const;
+  uint32_t new_id();
+
+  Context& context_;
+  uint32_t last_id_ = 0;
+  std::vector<uint32_t> free_ids_;
+  uint32_t blackhole_ = 0;
+  std::map<PathKey, Path> paths_;
+  AdjacencyIndex<PathKey> index_;
+  std::map<AdjacencyId, Adjacency> neighbors_;
+  std::vector<uint32_t> unwanted_;
+  std::vector<Adjacency> unwanted_neighbors_;
+};
+
+// Throws unless the kernel accepts a nexthop that pushes a label, in a resilient group.
+void check_support(const Allocation& owner);
+
+}  // namespace sb::kernel

@@ -1,0 +1,54 @@
+#pragma once
+
+#include <memory>
+
+#include "libcore/dataplane/drops.hpp"
+#include "libcore/dataplane/userspace/link_port.hpp"
+
+namespace sb::userspace {
+
+// Decides what becomes of each packet, and queues it. It has its own copy of the FIB, and no thread of its own.
+class Switch {
+ public:
+  explicit Switch(int tun);
+
+  void follow(const Fib& original, const FibChanges& changes);
+  std::map<PortId, std::unique_ptr<LinkPort>>& ports() { return ports_; }
+
+  // The buffers must stay in place until flush().
+  void receive_from_host(Buffer bytes, const Offload& offload);
+  void receive_labelled(Buffer frame, Offload offload);
+  void flush();
+
+  Counters counters(uint64_t errors) const;
+  Traffic label_traffic(Label label) const;
+
+ private:
+  struct Packet {
+    Buffer labels;   // Those that it came with and keeps.
+    Buffer payload;  // What is beneath all labels.
+    std::optional<IpPacket> ip;
+    Offload offload;
+    uint8_t ttl;
+  };
+  class Header;
+
+  void drop(Drop why) { ++drops_[raw(why)]; }
+  void hand_to_host(const Packet& packet);
+  void forward(const Packet& packet, const Hops& hops);
+  void send_segments(const IpPacket& ip, const Offload& offload, Header& header, size_t room, LinkPort& out);
+  void send_fragments(const IpPacket& ip, const Offload& offload, Header& header, size_t room, LinkPort& out);
+  void report_too_big(const IpPacket& ip, size_t room);
+
+  Fib fib_;
+  std::map<PortId, std::unique_ptr<LinkPort>> ports_;
+  SendQueue host_;
+  std::vector<SendQueue*> used_;
+  std::array<os::Fd, 2> icmp_;  // IPv4 and IPv6.
+  std::chrono::steady_clock::time_point icmp_allowance_;
+  std::unordered_map<Label, Traffic> traffic_;
+  Drops drops_{};
+  uint64_t send_failures_ = 0;
+};
+
+}  // namespace sb::userspace

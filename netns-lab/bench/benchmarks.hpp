@@ -1,0 +1,34 @@
+// Each benchmark runs Switchback and its yardstick in one go, because only their ratio means much.
+#pragma once
+
+#include <algorithm>
+#include <functional>
+
+#include "libcore/report/table.hpp"
+#include "netns-lab/topology/topology.hpp"
+
+namespace sb::lab {
+
+struct BenchOptions {
+  bool quick = false;
+  std::string datasets;  // A directory with the Topology Zoo's files in zoo/. It may be empty.
+  std::string topology;  // For the outage; empty: Geant2001 if it is there.
+  std::function<void(const std::string&)> progress;
+};
+
+Report bench_outage(const BenchOptions& options);
+Report bench_throughput(const BenchOptions& options);
+Report bench_startup(const BenchOptions& options);
+Report bench_routes(const BenchOptions& options);
+Report bench_coverage(const BenchOptions& options);
+Report bench_simulator(const BenchOptions& options);
+
+inline double median(std::vector<double> values) {
+  std::ranges::sort(values);
+  return (values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2;
+}
+
+// The 16,777,216 prefixes 100.0.0.0/32 and on.
+inline Prefix filler_prefix(size_t index) { return Prefix::host(IpAddress::v4(static_cast<uint32_t>(0x64000000 + index))); }
+
+}  // namespace sb::lab

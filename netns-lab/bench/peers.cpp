@@ -1,0 +1,100 @@
+#include "netns-lab/bench/peers.hpp"
+
+#include <sys/stat.h>
+
+#include <numeric>
+
+#include "libcore/netlink/routes.hpp"
+#include "netns-lab/testbed/oracle.hpp"
+
+namespace sb::lab {
+namespace {
+
+constexpr std::string_view kFrrDirectory = "/usr/lib/frr";
+
+void prepare_plain_routers(Lab& lab) {
+  std::vector<LinkId> links(lab.topology().links.size());
+  std::iota(links.begin(), links.end(), LinkId{0});
+  number_links(lab, links);
+  for (NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
+    lab.sandbox().inside(node, [] { os::write_file("/proc/sys/net/ipv4/ip_forward", "1"); });
+  }
+}
+
+std::string ospf_configuration(const Topology& topology, NodeId node) {
+  std::string text = "interface lo\n ip ospf area 0\n";
+  for (const EndId port : topology.nodes[node].ports) {
+    text += fmt::format(
+        "interface {}\n ip ospf area 0\n ip ospf network point-to-point\n ip ospf cost {}\n"
+        " ip ospf dead-interval minimal hello-multiplier 10\n",
+        interface_name(topology.end(port).port), std::min(topology.end(port).cost.value_or(1), 65535U));
+  }
+  return text + fmt::format(
+                    "router ospf\n ospf router-id {}\n maximum-paths 1\n timers throttle spf 0 1 100\n"
+                    " timers throttle lsa all 0\n timers lsa min-arrival 0\n",
+                    to_string(loopback_address(node, Family::ipv4)));
+}
+
+}  // namespace
+
+IpAddress link_address(EndId end) { return IpAddress::v4(static_cast<uint32_t>(0x0a800000 + 2 * end.link + end.end)); }
+
+void number_links(Lab& lab, const std::vector<LinkId>& links) {
+  for (const LinkId link : links) {
+    if (lab.topology().links[link].is_lan()) throw Error("the benchmarks need a topology without LANs");
+    for (const EndId end : {EndId{link, 0}, EndId{link, 1}}) {
+      netlink::Batch batch;
+      netlink::add_address(batch, interface_index(lab.topology().end(end).port), link_address(end), 31);
+      lab.sandbox().open_netlink(lab.topology().end(end).node).require(batch, "cannot number a link");
+    }
+  }
+}
+
+void start_tuned_frr(Lab& lab) {
+  if (!os::exists(fmt::format("{}/ospfd", kFrrDirectory))) throw Error("FRR is not installed; './run bench' installs it");
+  prepare_plain_routers(lab);
+  for (NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
+    const std::string directory = lab.files().run_dir(node);
+    chmod(directory.c_str(), 01777);  // FRR drops to its own user.
+    for (const std::string daemon : {"zebra", "ospfd"}) {
+      const std::string stem = fmt::format("{}/{}", directory, daemon);
+      os::write_file(stem + ".conf", daemon == "ospfd" ? ospf_configuration(lab.topology(), node) : "");
+      // Each gets a /var/tmp of its own, where FRR would otherwise leave crash logs behind.
+      lab.sandbox().spawn(node,
+                          {"unshare", "--mount", "sh", "-c", "mount -t tmpfs tmp /var/tmp && exec \"$@\"", "frr",
+                           fmt::format("{}/{}", kFrrDirectory, daemon), "-f", stem + ".conf", "-i", stem + ".pid", "-z",
+                           directory + "/zserv.api", "--vty_socket", directory, "-P", "0"},
+                          stem + ".log");
+      if (!lab.wait_until([&] { return os::exists(directory + "/zserv.api"); }, 30s)) {
+        throw Error("FRR did not start: {}", trim(os::read_file(stem + ".log")));
+      }
+    }
+  }
+}
+
+void install_static_routes(Lab& lab) {
+  prepare_plain_routers(lab);
+  const Topology& topology = lab.topology();
+  const Oracle oracle(topology);
+  for (NodeId to = 0; to < topology.nodes.size(); ++to) {
+    const std::vector<uint64_t> hops = oracle.hops_to(to);
+    for (NodeId node = 0; node < topology.nodes.size(); ++node) {
+      for (const EndId port : topology.nodes[node].ports) {
+        const EndId far{port.link, 1 - port.end};
+        if (hops[topology.end(far).node] >= hops[node]) continue;
+        netlink::Batch batch;
+        netlink::replace_route(batch, {Prefix::host(loopback_address(to, Family::ipv4))})
+            .put_address(RTA_GATEWAY, link_address(far))
+            .put_address(RTA_PREFSRC, loopback_address(node, Family::ipv4));
+        lab.sandbox().open_netlink(node).require(batch, "cannot add a static route");
+      }
+    }
+  }
+}
+
+void wait_until_delivered(Lab& lab, std::vector<Probe> probes) {
+  std::erase_if(probes, [](const Probe& probe) { return probe.family != Family::ipv4; });
+  if (!lab.wait_until([&] { return lab.undelivered(probes).empty(); }, 120s)) throw Error("the network did not converge");
+}
+
+}  // namespace sb::lab

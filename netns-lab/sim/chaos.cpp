@@ -1,0 +1,145 @@
+#include "libcore/types/units.hpp"
+#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/scenario/step.hpp"
+#include "netns-lab/sim/studies.hpp"
+#include "netns-lab/topology/builder.hpp"
+#include "netns-lab/topology/load.hpp"
+
+namespace sb::lab {
+namespace {
+
+// With LANs, parallel links, one-sided costs and unequal delays.
+Topology awkward_topology(Random& random) {
+  Builder builder("a random network with LANs");
+  const size_t routers = 4 + random.below(10);
+  for (size_t i = 1; i <= routers; ++i) builder.find_or_add(fmt::format("r{}", i));
+  for (size_t i = 1; i < routers + 1 + random.below(routers); ++i) {
+    std::set<NodeId> ends{i < routers ? i : random.below(routers), random.below(std::min(i, routers))};
+    while (random.chance(0.15)) ends.insert(random.below(routers));
+    if (ends.size() < 2) continue;
+    Builder::Attributes attributes{.delay = 50us + random.up_to(20ms)};
+    for (size_t end = 0; end < ends.size(); ++end) attributes.weights.push_back(static_cast<double>(1 + random.below(5)));
+    builder.add_link({ends.begin(), ends.end()}, attributes);
+  }
+  return std::move(builder).finish();
+}
+
+class Chaos {
+ public:
+  Chaos(Simulator& simulator, Random& random) : simulator_(simulator), topology_(simulator.topology()), random_(random) {}
+
+  ChaosRun run() {
+    // Sometimes the faults strike a network that is still starting.
+    pause(random_.chance(0.7) ? 3s : random_.up_to(200ms));
+    for (size_t faults = 2 + random_.below(14); faults > 0 && result_.violations.empty(); --faults) {
+      perform(random_fault());
+      constexpr std::array<Duration, 4> kScales{1ms, 40ms, 400ms, 4s};
+      pause(random_.up_to(kScales.at(random_.below(kScales.size()))));
+    }
+    if (!result_.violations.empty()) return result_;
+    calm();
+    result_.violations = settle_and_check(simulator_);
+    return result_;
+  }
+
+ private:
+  void perform(const std::string& line) {
+    result_.script.push_back(line);
+    parse_step(split_words(line), simulator_.deployment())(simulator_);
+  }
+
+  // In pieces that grow, because most races are close behind a fault.
+  void pause(Duration total) {
+    result_.script.push_back(fmt::format("wait {}ns", total.count()));
+    for (Duration piece = 300us; total > Duration::zero() && result_.violations.empty(); piece *= 3) {
+      simulator_.wait(std::min(piece, total));
+      total -= piece;
+      result_.violations = check_safety(simulator_);
+    }
+  }
+
+  std::string any_router() { return topology_.nodes[random_.below(topology_.nodes.size())].name; }
+
+  std::string any_link() {
+    const Link& link = topology_.links[random_.below(topology_.links.size())];
+    const LinkEnd& end = link.ends[random_.below(link.ends.size())];
+    return topology_.nodes[end.node].name + ":" + interface_name(end.port);
+  }
+
+  std::string any_cut() { return std::array{"carrier", "silent", "oneway"}.at(random_.below(3)); }
+
+  std::string process_name(ProcessId id) const {
+    const Process& process = simulator_.deployment().processes[id];
+    return topology_.nodes[process.node].name + " " + process.program;
+  }
+
+  std::string process_fault() {
+    const ProcessId id = random_.below(simulator_.deployment().processes.size());
+    if (simulator_.faults().is_down(simulator_.deployment().processes[id].node)) return "restore all";
+    if (random_.chance(0.3)) return "kill " + process_name(id);
+    return "restart " + process_name(id) + (random_.chance(0.5) ? " fresh" : "");
+  }
+
+  std::string partition() {
+    std::string routers = any_router();
+    while (random_.chance(0.7)) routers += " " + any_router();
+    return "fail partition " + routers;
+  }
+
+  // Each choice is drawn in a statement of its own, because C++ does not fix the order of arguments.
+  std::string random_fault() {
+    const size_t choice = topology_.links.empty() ? 9 + random_.below(5) : random_.below(16);
+    if (choice >= 15) return "restore all";
+    if (choice >= 14) return partition();
+    if (choice >= 11) return process_fault();
+    if (choice >= 9) return (choice == 9 ? "fail router " : "restore router ") + any_router();
+    const std::string link = any_link();
+    if (choice >= 7) return "restore link " + link;
+    if (choice >= 5) {
+      impaired_.insert(link);
+      const size_t loss = random_.below(40);
+      return fmt::format("impair {} loss={}% duplicate=10% reorder=20% jitter={}ms", link, loss, random_.below(30));
+    }
+    const std::string cut = any_cut();
+    if (choice >= 4) return fmt::format("flap link {} {} times 3 every {}ms", link, cut, 1 + random_.below(600));
+    return fmt::format("fail link {} {}", link, cut);
+  }
+
+  // Links and routers may stay failed, so that the checks see partitions too.
+  void calm() {
+    for (const std::string& link : impaired_) perform("impair " + link + " none");
+    if (random_.chance(0.4)) perform("restore all");
+    for (ProcessId id = 0; id < simulator_.deployment().processes.size(); ++id) {
+      if (simulator_.is_running(id) || simulator_.faults().is_down(simulator_.deployment().processes[id].node)) continue;
+      if (random_.chance(0.7)) perform("start " + process_name(id));
+    }
+  }
+
+  Simulator& simulator_;
+  const Topology& topology_;
+  Random& random_;
+  std::set<std::string> impaired_;
+  ChaosRun result_{.topology = topology_.name};
+};
+
+}  // namespace
+
+Topology chaos_topology(uint64_t seed) {
+  Random random(mix(seed) + 1);
+  if (random.chance(0.5)) return awkward_topology(random);
+  const size_t size = 4 + random.below(11);
+  const std::array sources{fmt::format("ring:{}", size),         fmt::format("line:{}", size / 2),
+                           fmt::format("grid:3x{}", size / 3 + 1), fmt::format("clique:{}", size / 2 + 1),
+                           fmt::format("tiered:{}", size + 3),   fmt::format("random:{}x{},seed={}", size, size + size / 3, seed)};
+  return load_topology(sources.at(random.below(sources.size())));
+}
+
+ChaosRun run_chaos(Deployment deployment, const SimOptions& options) {
+  if (deployment.processes.empty()) throw Error("chaos needs a protocol that routes");
+  Random random(mix(options.seed) + 2);
+  find_protocol(deployment.protocol).vary(deployment, random);
+  Simulator simulator(std::move(deployment), options);
+  return Chaos(simulator, random).run();
+}
+
+}  // namespace sb::lab

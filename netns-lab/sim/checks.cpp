@@ -1,0 +1,55 @@
+#include "netns-lab/sim/checks.hpp"
+
+#include "libcore/types/units.hpp"
+#include "netns-lab/protocols/protocol.hpp"
+
+namespace sb::lab {
+
+Inspection::Inspection(const Simulator& looked_at)
+    : simulator(looked_at), faults(simulator.routing_faults()), oracle(simulator.topology(), faults) {
+  const std::set<size_t> components = find_protocol(simulator.deployment().protocol).served_components(simulator, oracle);
+  for (NodeId node = 0; node < simulator.topology().nodes.size(); ++node) {
+    if (!faults.is_down(node) && components.contains(oracle.component(node))) served.push_back(node);
+  }
+  const size_t stride = served.size() > kMostDestinations ? served.size() / 100 : 1;
+  for (size_t i = 0; i < served.size(); i += stride) destinations.push_back(served[i]);
+}
+
+Violations settle(Simulator& simulator, Duration limit) {
+  const Protocol& protocol = find_protocol(simulator.deployment().protocol);
+  const Duration start = simulator.elapsed();
+  Duration last_activity = start;
+  std::string activity = "the FIBs still change";
+  for (SentMessages before = simulator.sent(); simulator.elapsed() - last_activity < protocol.quiet_time();) {
+    if (simulator.elapsed() - start > limit) return {{"quiet", fmt::format("after {}, {}", sb::to_string(limit), activity)}};
+    simulator.wait(500ms);
+    const SentMessages after = simulator.sent();
+    for (const auto& [type, traffic] : after) {
+      if (protocol.is_periodic(type) || before[type] == traffic) continue;
+      last_activity = simulator.elapsed();
+      activity = fmt::format("{} messages are still sent", type);
+    }
+    last_activity = std::max(last_activity, simulator.statistics().last_fib_change);
+    before = after;
+  }
+  return {};
+}
+
+Violations settle_and_check(Simulator& simulator) {
+  const Violations noise = settle(simulator);
+  Inspection inspection(simulator);
+  inspection.violations = noise;
+  check_delivery(inspection);
+  check_loops(inspection);
+  check_stale(inspection);
+  find_protocol(simulator.deployment().protocol).check_settled(inspection);
+  return inspection.violations;
+}
+
+Violations check_safety(const Simulator& simulator) {
+  Inspection inspection(simulator);
+  find_protocol(simulator.deployment().protocol).check_always(inspection);
+  return inspection.violations;
+}
+
+}  // namespace sb::lab

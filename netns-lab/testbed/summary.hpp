@@ -1,0 +1,11 @@
+#pragma once
+
+#include "libcore/report/table.hpp"
+#include "netns-lab/topology/topology.hpp"
+
+namespace sb::lab {
+
+// Size, components, bridges and articulation points; and the diameter and mean hops of the largest component.
+Table summarize(const Topology& topology);
+
+}  // namespace sb::lab
