@@ -8,7 +8,7 @@ set(CMAKE_RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR}/bin)
 if(NOT CMAKE_BUILD_TYPE)
   set(CMAKE_BUILD_TYPE Release CACHE STRING "" FORCE)
 endif()
-set(CMAKE_CXX_FLAGS_RELEASE -O2)
+set(CMAKE_CXX_FLAGS_RELEASE "-O2 -DNDEBUG")
 # Most of a compile is headers, so sources are compiled, and linted, in batches. The debug preset turns this off.
 option(CMAKE_UNITY_BUILD "Compile sources in batches" ON)
 set(CMAKE_UNITY_BUILD_BATCH_SIZE 10)
@@ -72,3 +72,8 @@ sb_program(sbsh "sbsh/main.cpp;sbsh/session.cpp" sb_system PkgConfig::edit)
 
 sb_library(sb_lab DIRECTORIES netns-lab USES sb_mtrp sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
 sb_program(sblab netns-lab/cli/main.cpp sb_lab)
+
+include(CTest)
+if(BUILD_TESTING)
+  add_subdirectory(tests)
+endif()

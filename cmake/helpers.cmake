@@ -2,6 +2,7 @@ set(GENERATED ${CMAKE_BINARY_DIR}/generated)
 file(MAKE_DIRECTORY ${GENERATED}/embedded)
 # Everything that must be generated before clang-tidy can read the sources.
 add_custom_target(generated)
+add_custom_target(programs)
 
 # The .cpp files beneath some directories, except those of programs.
 function(sb_sources result)
@@ -23,6 +24,7 @@ endfunction()
 function(sb_program name main)
   add_executable(${name} ${main})
   target_link_libraries(${name} PRIVATE ${ARGN} sb_options)
+  add_dependencies(programs ${name})
   install(TARGETS ${name})
 endfunction()
 

@@ -30,10 +30,13 @@ int run(const Words& arguments) {
   Option command = list_option("command", "COMMAND", "Run this and exit; repeatable", commands);
   command.letter = 'c';
   const Options options{
-      text_option("run-dir", "DIR", "Where the daemons' sockets are; default: $SWITCHBACK_RUN_DIR, or /run/switchback", session.run_dir),
+      text_option("run-dir", "DIR",
+                  "Where the daemons' sockets are; default: $SWITCHBACK_RUN_DIR, or /run/switchback",
+                  session.run_dir),
       text_option("daemon", "NAME", "Ask only this daemon", session.daemon),
       flag_option("json", "Answer in JSON, with a member for each daemon", session.json), command};
-  if (const auto text = parse_arguments({"sbsh", "The shell for a router's Switchback daemons"}, options, arguments)) {
+  if (const auto text =
+          parse_arguments({"sbsh", "The shell for a router's Switchback daemons"}, options, arguments)) {
     os::print(*text);
     return 0;
   }

@@ -18,7 +18,8 @@ struct Answers {
 
 Answers ask_all(const Session& session, const Words& words) {
   Answers answers;
-  for (const std::string& name : session.daemon.empty() ? control::find_daemons(session.run_dir) : Words{session.daemon}) {
+  for (const std::string& name :
+       session.daemon.empty() ? control::find_daemons(session.run_dir) : Words{session.daemon}) {
     try {
       auto reply = control::ask(session.run_dir, name, words);
       if (!reply) continue;
@@ -36,7 +37,8 @@ Answers ask_all(const Session& session, const Words& words) {
 
 void print_reports(const std::map<std::string, Report>& reports) {
   for (const auto& [name, report] : reports) {
-    if (reports.size() > 1) os::print(fmt::format("{}[{}]\n", name == reports.begin()->first ? "" : "\n", printable(name)));
+    if (reports.size() > 1)
+      os::print(fmt::format("{}[{}]\n", name == reports.begin()->first ? "" : "\n", printable(name)));
     os::print(render_text(report));
   }
 }
@@ -53,7 +55,8 @@ bool Session::run(std::string_view line) const {
     if (!answers.failures.empty()) throw Error("{}", join(answers.failures, "; "));
     if (!answers.reports.empty()) return true;
     if (!answers.unknown.empty()) throw Error("{}", answers.unknown);
-    throw Error("{} is running in {}; start one, or give its --run-dir", daemon.empty() ? "no daemon" : "no " + daemon, quote(run_dir));
+    throw Error("{} is running in {}; start one, or give its --run-dir",
+                daemon.empty() ? "no daemon" : "no " + daemon, quote(run_dir));
   } catch (const Error& error) {
     fmt::print(stderr, "sbsh: {}\n", printable(error.what()));
     return false;

@@ -15,21 +15,24 @@ CLI::Option* declare_option(CLI::App& app, const Option& option) {
   if (option.letter != 0) names = fmt::format("-{},{}", option.letter, names);
   if (option.kind == Option::Kind::flag) return app.add_flag(names, option.help)->disable_flag_override();
   CLI::Option* declared = app.add_option(names, option.help)->type_name(option.value_name);
-  if (is_positional(option) && option.kind == Option::Kind::repeatable) declared->expected(0, -1)->allow_extra_args();
+  if (is_positional(option) && option.kind == Option::Kind::repeatable)
+    declared->expected(0, -1)->allow_extra_args();
   return declared->multi_option_policy(CLI::MultiOptionPolicy::TakeAll);
 }
 
 Error unexpected_argument(const Usage& usage, const Options& options, const std::string& argument) {
   Words known;
   for (const Option& option : options) known.push_back("--" + option.name);
-  const std::string hint = argument.starts_with('-') ? suggestion(split_once(argument, '=').first, known) : "";
+  const std::string hint =
+      argument.starts_with('-') ? suggestion(split_once(argument, '=').first, known) : "";
   return Error("unexpected argument {}{}", quote(argument),
                hint.empty() ? fmt::format("; see {} --help", usage.program) : hint);
 }
 
 }  // namespace
 
-std::optional<std::string> parse_arguments(const Usage& usage, const Options& options, const Words& arguments) {
+std::optional<std::string> parse_arguments(const Usage& usage, const Options& options,
+                                           const Words& arguments) {
   CLI::App app(usage.summary, usage.program);
   app.allow_extras();
   app.set_version_flag("--version", usage.program + " " SWITCHBACK_VERSION);

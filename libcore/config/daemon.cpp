@@ -14,16 +14,17 @@ constexpr std::array<std::string_view, 4> kLogLevelNames{"debug", "info", "warni
 InterfaceRule parse_interface(std::string_view text) {
   InterfaceRule rule;
   rule.glob = parse_attributes(
-      text, {{"cost", [&](auto value) { rule.cost = static_cast<uint32_t>(parse_integer(value, 1, kMaxCost)); }},
-             {"bandwidth", [&](auto value) { rule.bandwidth = parse_rate(value); }}});
+      text,
+      {{"cost", [&](auto value) { rule.cost = static_cast<uint32_t>(parse_integer(value, 1, kMaxCost)); }},
+       {"bandwidth", [&](auto value) { rule.bandwidth = parse_rate(value); }}});
   return rule;
 }
 
 Duration parse_hello_interval(std::string_view text) {
   const Duration interval = parse_duration(text);
   if (interval < NeighborTable::kMinInterval || interval > NeighborTable::kMaxInterval) {
-    throw Error("{} is out of range; choose from {} to {}", quote(text), to_string(NeighborTable::kMinInterval),
-                to_string(NeighborTable::kMaxInterval));
+    throw Error("{} is out of range; choose from {} to {}", quote(text),
+                to_string(NeighborTable::kMinInterval), to_string(NeighborTable::kMaxInterval));
   }
   return interval;
 }
@@ -38,8 +39,9 @@ std::string_view to_string(DataplaneKind kind) { return kDataplaneNames.at(raw(k
 
 bool CommonSettings::admit(Port& port) const {
   if (port.name.starts_with(kOwnDevicePrefix)) return false;
-  const auto rule = std::ranges::find_if(
-      interfaces, [&](const InterfaceRule& each) { return fnmatch(each.glob.c_str(), port.name.c_str(), 0) == 0; });
+  const auto rule = std::ranges::find_if(interfaces, [&](const InterfaceRule& each) {
+    return fnmatch(each.glob.c_str(), port.name.c_str(), 0) == 0;
+  });
   if (rule == interfaces.end()) return false;
   port.cost = rule->cost;
   port.bandwidth = rule->bandwidth;
@@ -82,7 +84,8 @@ std::optional<std::string> Daemon::configure(const Words& arguments) {
     throw Error("no interface is named; add --interface, such as --interface 'eth*'");
   }
   std::ranges::sort(common_.announce);
-  common_.announce.erase(std::unique(common_.announce.begin(), common_.announce.end()), common_.announce.end());
+  common_.announce.erase(std::unique(common_.announce.begin(), common_.announce.end()),
+                         common_.announce.end());
   if (common_.check_only) return "the settings are valid\n";
   return std::nullopt;
 }

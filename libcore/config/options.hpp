@@ -32,7 +32,8 @@ struct Usage {
 };
 
 // Sets the options. For --help and --version it returns the text to print, and sets nothing.
-std::optional<std::string> parse_arguments(const Usage& usage, const Options& options, const Words& arguments);
+std::optional<std::string> parse_arguments(const Usage& usage, const Options& options,
+                                           const Words& arguments);
 
 // Sets the options that the file names, except for those overridden, whose keys must still be known.
 void apply_config(const TextFile& file, const Options& options, const Words& overridden = {});

@@ -30,7 +30,8 @@ std::string encoding_of(std::string_view bytes) {
   constexpr std::string_view kAttribute = "encoding=";
   const std::string_view declaration = bytes.starts_with("<?xml") ? bytes.substr(0, bytes.find("?>")) : "";
   if (const size_t at = declaration.find(kAttribute); at != std::string_view::npos) {
-    const std::string_view rest = declaration.substr(std::min(at + kAttribute.size() + 1, declaration.size()));
+    const std::string_view rest =
+        declaration.substr(std::min(at + kAttribute.size() + 1, declaration.size()));
     const std::string_view name = rest.substr(0, rest.find_first_of("\"'"));
     if (!lower(name).starts_with("utf")) return std::string(name);
   }
@@ -78,7 +79,9 @@ TextFile TextFile::decode(std::string name, std::string bytes) {
   return file;
 }
 
-TextFile TextFile::read(const std::string& path) { return decode(path, os::read_file(path, kMaxTextFileSize)); }
+TextFile TextFile::read(const std::string& path) {
+  return decode(path, os::read_file(path, kMaxTextFileSize));
+}
 
 size_t TextFile::line_at(size_t offset) const {
   return static_cast<size_t>(std::ranges::count(std::string_view(text).substr(0, offset), '\n')) + 1;

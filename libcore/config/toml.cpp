@@ -11,7 +11,8 @@ constexpr size_t kMaxTomlDepth = 32;
 
 TomlNode convert_toml(const toml::node& node, std::string_view key, const TextFile& file, size_t depth) {
   TomlNode result{.key = std::string(key), .line = node.source().begin.line};
-  if (depth > kMaxTomlDepth) throw file.error(result.line, fmt::format("nested more than {} deep", kMaxTomlDepth));
+  if (depth > kMaxTomlDepth)
+    throw file.error(result.line, fmt::format("nested more than {} deep", kMaxTomlDepth));
   if (const auto* table = node.as_table()) {
     result.kind = TomlNode::Kind::table;
     for (const auto& [name, child] : *table) {
@@ -68,8 +69,8 @@ void check_toml_format(const TextFile& file, const TomlNode& root, unsigned newe
   for (unsigned version = 1; version <= newest; ++version) {
     if (format->text == std::to_string(version)) return;
   }
-  throw file.error(format->line, fmt::format("this release reads format {}, not {}; upgrade Switchback", newest,
-                                             quote(format->text)));
+  throw file.error(format->line, fmt::format("this release reads format {}, not {}; upgrade Switchback",
+                                             newest, quote(format->text)));
 }
 
 std::string toml_string(std::string_view text) {

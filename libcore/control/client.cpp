@@ -17,7 +17,8 @@ Words find_daemons(const std::string& run_dir) {
   for (const auto& entry : std::filesystem::directory_iterator(run_dir, error)) {
     if (entry.path().extension() == ".sock") daemons.push_back(entry.path().stem());
   }
-  if (error && error.value() != ENOENT) throw os::system_error("cannot read " + printable(run_dir), error.value());
+  if (error && error.value() != ENOENT)
+    throw os::system_error("cannot read " + printable(run_dir), error.value());
   std::ranges::sort(daemons);
   return daemons;
 }

@@ -8,15 +8,16 @@ namespace {
 namespace api = proto::control;
 
 void encode_value(const Value& value, api::Value& out) {
-  std::visit(Overloaded{
-                 [](std::monostate) {},
-                 [&](bool flag) { out.set_flag(flag); },
-                 [&](int64_t integer) { out.set_integer(integer); },
-                 [&](double real) { out.set_real(real); },
-                 [&](const std::string& text) { out.set_text(text); },
-                 [&](const Words& words) { out.mutable_list()->mutable_items()->Add(words.begin(), words.end()); },
-             },
-             value.data);
+  std::visit(
+      Overloaded{
+          [](std::monostate) {},
+          [&](bool flag) { out.set_flag(flag); },
+          [&](int64_t integer) { out.set_integer(integer); },
+          [&](double real) { out.set_real(real); },
+          [&](const std::string& text) { out.set_text(text); },
+          [&](const Words& words) { out.mutable_list()->mutable_items()->Add(words.begin(), words.end()); },
+      },
+      value.data);
 }
 
 Value decode_value(const api::Value& value) {
@@ -76,7 +77,8 @@ std::optional<Reply> decode_reply(ByteView body) {
   Reply reply{static_cast<Reply::Status>(in.status()), in.error()};
   for (const api::Table& in_table : in.tables()) {
     if (in_table.is_record() && in_table.rows_size() != 1) return std::nullopt;
-    Table table{in_table.name(), {in_table.columns().begin(), in_table.columns().end()}, {}, in_table.is_record()};
+    Table table{
+        in_table.name(), {in_table.columns().begin(), in_table.columns().end()}, {}, in_table.is_record()};
     for (const api::Table::Row& in_row : in_table.rows()) {
       if (in_row.values_size() != in_table.columns_size()) return std::nullopt;
       auto& row = table.rows.emplace_back();

@@ -7,7 +7,8 @@
 namespace sb {
 
 ChosenDataplane open_dataplane(DataplaneKind kind, const DataplaneSettings& settings, const Fib& fib) {
-  const std::array planes{std::pair(DataplaneKind::kernel, &open_kernel_plane), std::pair(DataplaneKind::bpf, &open_bpf_plane),
+  const std::array planes{std::pair(DataplaneKind::kernel, &open_kernel_plane),
+                          std::pair(DataplaneKind::bpf, &open_bpf_plane),
                           std::pair(DataplaneKind::userspace, &open_userspace_plane)};
   Words obstacles;
   for (const auto& [candidate, open] : planes) {
@@ -15,7 +16,8 @@ ChosenDataplane open_dataplane(DataplaneKind kind, const DataplaneSettings& sett
     if (kind != DataplaneKind::automatic) continue;
     try {
       auto plane = open(settings, fib);
-      return {std::move(plane), candidate, obstacles.empty() ? "the kernel has MPLS" : "not " + join(obstacles, ", not ")};
+      return {std::move(plane), candidate,
+              obstacles.empty() ? "the kernel has MPLS" : "not " + join(obstacles, ", not ")};
     } catch (const Error& error) {
       obstacles.push_back(fmt::format("{} ({})", to_string(candidate), error.what()));
     }

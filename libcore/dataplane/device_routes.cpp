@@ -7,13 +7,15 @@ namespace {
 
 // Nobody answers to these. Without a gateway, the kernel would keep a neighbour entry for each destination.
 IpAddress nominal_gateway(Family family) {
-  return family == Family::ipv4 ? IpAddress::v4(0xa9fe0001)
-                                : IpAddress{Family::ipv6, {0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}};
+  return family == Family::ipv4
+             ? IpAddress::v4(0xa9fe0001)
+             : IpAddress{Family::ipv6, {0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 0, 1}};
 }
 
 }  // namespace
 
-size_t warn_of(const std::vector<netlink::Failure>& failures, std::string_view what, const DataplaneSettings& settings) {
+size_t warn_of(const std::vector<netlink::Failure>& failures, std::string_view what,
+               const DataplaneSettings& settings) {
   if (!failures.empty()) {
     const auto summary = fmt::format("the kernel refused {} {}", failures.size(), what);
     settings.warn(failures.front().to_error(summary).what());

@@ -6,7 +6,8 @@
 namespace sb {
 
 // Warns of what the kernel refused, in its own words. Returns the number of failures.
-size_t warn_of(const std::vector<netlink::Failure>& failures, std::string_view what, const DataplaneSettings& settings);
+size_t warn_of(const std::vector<netlink::Failure>& failures, std::string_view what,
+               const DataplaneSettings& settings);
 
 // Starts the route for a prefix of the FIB, with the owner's protocol number and metric, MTU and source.
 netlink::Message start_route(netlink::Batch& batch, const netlink::RouteKey& key, uint32_t mtu,

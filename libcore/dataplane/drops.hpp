@@ -17,7 +17,8 @@ constexpr std::string_view counter_name(Drop drop) {
 // `errors` counts what the kernel refused to install.
 inline Counters name_counters(const Drops& drops, uint64_t errors) {
   Counters counters{{"dataplane_errors", errors}};
-  for (size_t kind = 0; kind < drops.size(); ++kind) counters[counter_name(static_cast<Drop>(kind))] = drops[kind];
+  for (size_t kind = 0; kind < drops.size(); ++kind)
+    counters[counter_name(static_cast<Drop>(kind))] = drops[kind];
   return counters;
 }
 

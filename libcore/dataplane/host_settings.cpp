@@ -6,7 +6,6 @@
 #include <unistd.h>
 
 #include <bit>
-#include <filesystem>
 
 #include "libcore/netlink/links.hpp"
 #include "libcore/types/units.hpp"
@@ -17,14 +16,19 @@ namespace {
 constexpr std::string_view kLedgerHeading = "switchback-borrowed 1";
 
 tcmsg clsact_header(PortId port) {
-  return {.tcm_ifindex = static_cast<int>(raw(port)), .tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0), .tcm_parent = TC_H_CLSACT};
+  return {.tcm_ifindex = static_cast<int>(raw(port)),
+          .tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0),
+          .tcm_parent = TC_H_CLSACT};
 }
 
-PortId port_of(std::string_view text) { return PortId{static_cast<uint32_t>(parse_integer(text, 1, INT32_MAX))}; }
+PortId port_of(std::string_view text) {
+  return PortId{static_cast<uint32_t>(parse_integer(text, 1, INT32_MAX))};
+}
 
 }  // namespace
 
-// <run-dir>/borrowed, locked while this object lives. After the heading, a line is: key, original value, users.
+// <run-dir>/borrowed, locked while this object lives. After the heading, a line is: key, original value,
+// users.
 class HostSettings::Ledger {
  public:
   struct Entry {
@@ -49,7 +53,8 @@ class HostSettings::Ledger {
     std::string text;
     for (const Entry& entry : entries) {
       if (entry.users.empty()) continue;
-      text += fmt::format("{} {} {}\n", entry.key, entry.original, join(Words(entry.users.begin(), entry.users.end()), " "));
+      text += fmt::format("{} {} {}\n", entry.key, entry.original,
+                          join(Words(entry.users.begin(), entry.users.end()), " "));
     }
     if (text.empty()) {
       unlink(path_.c_str());
@@ -72,7 +77,8 @@ HostSettings::~HostSettings() {
     Ledger ledger(settings_.run_dir);
     // Last in, first out: one setting may have changed another on the way in.
     for (auto entry = ledger.entries.rbegin(); entry != ledger.entries.rend(); ++entry) {
-      const bool last_user = entry->users.erase(std::string(settings_.allocation.name)) != 0 && entry->users.empty();
+      const bool last_user =
+          entry->users.erase(std::string(settings_.allocation.name)) != 0 && entry->users.empty();
       if (last_user && read(entry->key)) write(entry->key, entry->original);
     }
     ledger.save();
@@ -90,9 +96,11 @@ void HostSettings::disable_reverse_path_filter(const std::string& interface) {
   // An interface obeys the higher of its own value and that of "all". The others keep their protection.
   const auto path = [](const std::string& name) { return "net/ipv4/conf/" + name + "/rp_filter"; };
   if (const std::string all = read_sysctl(path("all")).value_or("0"); all != "0") {
-    for (const auto& entry : std::filesystem::directory_iterator("/proc/sys/net/ipv4/conf")) {
-      const std::string other = path(entry.path().filename());
-      if (read_sysctl(other).value_or(all) < all) set_sysctl(other, all);
+    Words others;
+    for (const netlink::Link& link : netlink::list_links(netlink_)) others.push_back(link.port.name);
+    others.emplace_back("default");  // Last, because it changes every interface that has no value of its own.
+    for (const std::string& other : others) {
+      if (read_sysctl(path(other)).value_or(all) < all) set_sysctl(path(other), all);
     }
   }
   set_sysctl(path("all"), "0");
@@ -183,7 +191,8 @@ void HostSettings::write_clsact(PortId port, bool present) {
   }
   bool in_use = false;  // By a filter that somebody else has added since.
   for (const uint32_t direction : {TC_H_MIN_INGRESS, TC_H_MIN_EGRESS}) {
-    const tcmsg filters{.tcm_ifindex = static_cast<int>(raw(port)), .tcm_parent = TC_H_MAKE(TC_H_CLSACT, direction)};
+    const tcmsg filters{.tcm_ifindex = static_cast<int>(raw(port)),
+                        .tcm_parent = TC_H_MAKE(TC_H_CLSACT, direction)};
     netlink_.dump(RTM_GETTFILTER, filters, [&](const nlmsghdr&) { in_use = true; });
   }
   if (in_use) return;

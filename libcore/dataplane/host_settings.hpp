@@ -8,7 +8,8 @@
 namespace sb {
 
 // Kernel settings that a data plane borrows. The daemons of a router share a ledger in the run directory with
-// each setting's original value and its users, so the last to leave restores it, even after a crash and restart.
+// each setting's original value and its users, so the last to leave restores it, even after a crash and
+// restart.
 class HostSettings {
  public:
   explicit HostSettings(const DataplaneSettings& settings);

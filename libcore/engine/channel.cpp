@@ -7,8 +7,10 @@ namespace sb {
 namespace {
 
 constexpr size_t kLengthSize = 4;
-constexpr uint64_t kReorderTolerance = 3;  // Later sends that may overtake a segment before it counts as lost.
+constexpr uint64_t kReorderTolerance =
+    3;  // Later sends that may overtake a segment before it counts as lost.
 constexpr Duration kFirstTimeout = 100ms;
+constexpr Duration kTolerableQueue = 100ms;
 constexpr Duration kTimeoutSlack = 20ms;
 constexpr Duration kLongestTimeout = 2s;
 
@@ -39,18 +41,27 @@ void Channel::handle_acknowledgement(const proto::Segment& segment, Instant now)
   uint64_t number = first_in_flight_;
   for (InFlight& sent : in_flight_) {
     const uint64_t ahead = number - segment.expected();
-    const bool arrived = number++ < segment.expected() || (ahead < kWindow && (segment.beyond() >> ahead & 1) != 0);
+    const bool arrived =
+        number++ < segment.expected() || (ahead < kWindow && (segment.beyond() >> ahead & 1) != 0);
     if (!arrived || std::exchange(sent.arrived, true)) continue;
     latest_arrival = std::max(latest_arrival, sent.send_order);
-    congestion_window_ = std::min(congestion_window_ + 1, kWindow);
     // Karn's rule: the acknowledgement of a repeated segment times nothing.
-    if (!sent.repeated) round_trip_ = (round_trip_.value_or(now - sent.sent_at) * 7 + (now - sent.sent_at)) / 8;
+    if (!sent.repeated) handle_round_trip(now - sent.sent_at);
   }
   if (latest_arrival == 0) return;
   for (InFlight& sent : in_flight_) sent.lost |= sent.send_order + kReorderTolerance <= latest_arrival;
   for (; !in_flight_.empty() && in_flight_.front().arrived; ++first_in_flight_) in_flight_.pop_front();
-  backoff_ = 0;
+  if (round_trip_) backoff_ = 0;
   timeout_at_ = in_flight_.empty() ? kNever : now + timeout();
+}
+
+// The window follows the delay, so that little queues up in front of a slow link's hellos.
+void Channel::handle_round_trip(Duration sample) {
+  round_trip_ = std::max(sample, (round_trip_.value_or(sample) * 7 + sample) / 8);
+  shortest_round_trip_ = std::min(shortest_round_trip_, sample);
+  const bool queueing = sample > shortest_round_trip_ + kTolerableQueue;
+  congestion_window_ =
+      std::clamp(queueing ? congestion_window_ - 1 : congestion_window_ + 1, kSmallestWindow, kWindow);
 }
 
 void Channel::handle_data(uint64_t number, const Bytes& data) {
@@ -66,7 +77,7 @@ void Channel::handle_data(uint64_t number, const Bytes& data) {
 void Channel::handle_deadline(Instant now) {
   if (now < timeout_at_) return;
   in_flight_.front().lost = true;
-  congestion_window_ = std::max<size_t>(congestion_window_ / 2, 4);
+  congestion_window_ = std::max(congestion_window_ * 3 / 4, kSmallestWindow);
   backoff_ = std::min(backoff_ + 1, 10);
   timeout_at_ = now + timeout();
 }
@@ -98,7 +109,8 @@ bool Channel::poll_segment(proto::Segment& segment, Instant now) {
   if (!std::exchange(owes_acknowledgement_, false) && sent == nullptr) return false;
   segment.Clear();
   segment.set_expected(expected_);
-  for (const auto& [number, data] : early_) segment.set_beyond(segment.beyond() | 1ULL << (number - expected_));
+  for (const auto& [number, data] : early_)
+    segment.set_beyond(segment.beyond() | 1ULL << (number - expected_));
   if (sent != nullptr) {
     sent->sent_at = now;
     sent->send_order = ++sends_;

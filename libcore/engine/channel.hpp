@@ -38,6 +38,8 @@ class Channel {
   uint64_t retransmissions() const { return retransmissions_; }
 
  private:
+  static constexpr size_t kSmallestWindow = 4;
+
   struct InFlight {
     Bytes data;
     Instant sent_at;
@@ -48,6 +50,7 @@ class Channel {
   };
 
   void handle_acknowledgement(const proto::Segment& segment, Instant now);
+  void handle_round_trip(Duration sample);
   void handle_data(uint64_t number, const Bytes& data);
   InFlight* next_to_send();
   Duration timeout() const;
@@ -60,7 +63,8 @@ class Channel {
   uint64_t first_in_flight_ = 0;
   uint64_t sends_ = 0;
   uint64_t retransmissions_ = 0;
-  size_t congestion_window_ = 8;
+  size_t congestion_window_ = kSmallestWindow;
+  Duration shortest_round_trip_ = Duration::max();
   std::optional<Duration> round_trip_;
   int backoff_ = 0;
   Instant timeout_at_ = kNever;

@@ -28,7 +28,8 @@ RouterEngine::RouterEngine(const Allocation& allocation, const Startup& startup,
       neighbors_({startup.router_id, startup.epoch, hello_interval, role, startup.large_frames}, *this,
                  startup.now),
       fib_(startup.fib),
-      counters_{{"frames_received", 0}, {"malformed_frames", 0}, {"malformed_messages", 0}, {"retransmissions", 0}},
+      counters_{
+          {"frames_received", 0}, {"malformed_frames", 0}, {"malformed_messages", 0}, {"retransmissions", 0}},
       scratch_(std::make_unique<Scratch>()) {}
 
 RouterEngine::~RouterEngine() = default;
@@ -56,7 +57,8 @@ void RouterEngine::handle_frame(PortId port, const MacAddress& from, ByteView pa
   }
 }
 
-void RouterEngine::handle_hello(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now) {
+void RouterEngine::handle_hello(PortId port, const MacAddress& from, const wire::Envelope& envelope,
+                                Instant now) {
   using enum NeighborTable::Verdict;
   const auto verdict = wire::parse(scratch_->hello, envelope.body)
                            ? neighbors_.handle_hello(port, from, envelope.header, scratch_->hello, now)
@@ -97,8 +99,10 @@ void RouterEngine::handle_segment(PortId port, const MacAddress& from, const wir
   }
 }
 
-void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why, Instant now) {
-  fib_.adjacencies.set(neighbor.id, {neighbor.port, neighbor.mac, neighbor.liveness, neighbor.large_frames});
+void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why,
+                                    Instant now) {
+  if (neighbor.liveness == Liveness::down) withheld_.erase(neighbor.id);
+  publish(neighbor);
   const bool adjacency_changed = before == Liveness::down || neighbor.liveness == Liveness::down;
   log(adjacency_changed ? LogLevel::info : LogLevel::debug, "neighbor {} on {} is {}: {}",
       to_string(neighbor.router_id), neighbors_.port(neighbor.port)->name, to_string(neighbor.liveness), why);
@@ -113,6 +117,20 @@ void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, s
     channels_.emplace(neighbor.id, Channel(std::min(neighbor.mtu, 9000U) - kSegmentOverhead));
     on_neighbor_up(neighbor, now);
   }
+}
+
+void RouterEngine::publish(const Neighbor& neighbor) {
+  const Liveness liveness = is_withheld(neighbor.id) ? Liveness::down : neighbor.liveness;
+  fib_.adjacencies.set(neighbor.id, {neighbor.port, neighbor.mac, liveness, neighbor.large_frames});
+}
+
+void RouterEngine::withhold(AdjacencyId id) {
+  withheld_.insert(id);
+  publish(*neighbors_.find(id));
+}
+
+void RouterEngine::release(AdjacencyId id) {
+  if (withheld_.erase(id) != 0) publish(*neighbors_.find(id));
 }
 
 void RouterEngine::forgotten(AdjacencyId id) { fib_.adjacencies.erase(id); }
@@ -131,7 +149,8 @@ void RouterEngine::handle_stream_data(StreamId stream, ByteView data, Instant no
     const auto* envelope = std::get_if<wire::Envelope>(&next);
     if (envelope == nullptr && std::get<wire::Defect>(next) == wire::Defect::truncated) return;
     if (envelope == nullptr || envelope->header.protocol != allocation_.number ||
-        envelope->header.kind != wire::Kind::message || !on_stream_message(stream, Bytes(envelope->body), now)) {
+        envelope->header.kind != wire::Kind::message ||
+        !on_stream_message(stream, Bytes(envelope->body), now)) {
       refuse("malformed_messages", "a malformed message on a stream", {});
       close(stream);
       on_stream_closed(stream, now);
@@ -234,8 +253,8 @@ void RouterEngine::refuse(std::string_view counter, std::string_view what, PortI
   while (leading % 10 == 0) leading /= 10;
   if (leading != 1) return;
   const Port* known = neighbors_.port(port);
-  log(LogLevel::warning, "{}refused {} ({} is now {})", known != nullptr ? known->name + ": " : "", what, counter,
-      total);
+  log(LogLevel::warning, "{}refused {} ({} is now {})", known != nullptr ? known->name + ": " : "", what,
+      counter, total);
 }
 
 Table RouterEngine::status_table(const Call& call) const {

@@ -2,6 +2,7 @@
 
 #include <deque>
 #include <memory>
+#include <set>
 
 #include "libcore/engine/channel.hpp"
 #include "libcore/engine/engine.hpp"
@@ -11,11 +12,12 @@
 namespace sb {
 
 // The part of an engine that all protocols share: hellos, a reliable channel to each neighbour, envelopes on
-// streams, adjacencies in the FIB, counters and the common commands. A protocol overrides the on_*() hooks and
-// deals only in whole messages.
+// streams, adjacencies in the FIB, counters and the common commands. A protocol overrides the on_*() hooks
+// and deals only in whole messages.
 class RouterEngine : public Engine, private NeighborTable::Observer {
  public:
-  RouterEngine(const Allocation& allocation, const Startup& startup, Duration hello_interval, uint32_t role = 0);
+  RouterEngine(const Allocation& allocation, const Startup& startup, Duration hello_interval,
+               uint32_t role = 0);
   ~RouterEngine() override;
 
   void handle_port(const Port& port, Instant now) final;
@@ -49,6 +51,10 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   // `type` names the message in the counters, and must be a literal.
   void send(AdjacencyId to, std::string_view type, ByteView message);
   void send(StreamId to, std::string_view type, ByteView message);
+  // Keeps traffic off an adjacency until the protocol is ready. Call withhold() from on_neighbor_up().
+  void withhold(AdjacencyId id);
+  void release(AdjacencyId id);
+  bool is_withheld(AdjacencyId id) const { return withheld_.contains(id); }
   void listen(Endpoint endpoint);
   StreamId connect(Endpoint endpoint);
   void close(StreamId stream);
@@ -68,8 +74,10 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
  private:
   struct Scratch;
 
-  void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why, Instant now) override;
+  void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why,
+                        Instant now) override;
   void forgotten(AdjacencyId id) override;
+  void publish(const Neighbor& neighbor);
   void handle_hello(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now);
   void handle_segment(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now);
   std::optional<Output> poll_segment(Instant now);
@@ -85,6 +93,7 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   NeighborTable neighbors_;
   Fib& fib_;
   std::map<AdjacencyId, Channel> channels_;
+  std::set<AdjacencyId> withheld_;
   std::vector<AdjacencyId> busy_channels_;  // Those that may have a segment to send.
   std::map<StreamId, wire::StreamReader> streams_;
   uint64_t last_stream_ = 0;

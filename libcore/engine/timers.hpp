@@ -14,7 +14,9 @@ class Timers {
   Timers() { deadlines_.fill(kNever); }
 
   void set(Timer timer, Instant deadline) { deadlines_[raw(timer)] = deadline; }
-  void set_no_later_than(Timer timer, Instant deadline) { set(timer, std::min(deadlines_[raw(timer)], deadline)); }
+  void set_no_later_than(Timer timer, Instant deadline) {
+    set(timer, std::min(deadlines_[raw(timer)], deadline));
+  }
   void stop(Timer timer) { set(timer, kNever); }
   bool is_running(Timer timer) const { return deadlines_[raw(timer)] != kNever; }
 

@@ -12,7 +12,8 @@ Words label_words(const LabelStack& labels) {
 }
 
 // Appends the columns via, interface, out_labels, state and backups.
-void add_hop_cells(std::vector<Value>& row, const Hops& hops, const Fib& fib, const NeighborTable& neighbors) {
+void add_hop_cells(std::vector<Value>& row, const Hops& hops, const Fib& fib,
+                   const NeighborTable& neighbors) {
   const Hop* chosen = fib.choose(hops);
   const Neighbor* neighbor = chosen != nullptr ? neighbors.find(chosen->via) : nullptr;
   if (neighbor != nullptr) {
@@ -23,7 +24,8 @@ void add_hop_cells(std::vector<Value>& row, const Hops& hops, const Fib& fib, co
   }
   Words backups;
   for (const Hop& hop : hops) {
-    if (&hop != chosen && fib.liveness(hop.via) != Liveness::down) backups.push_back(describe(hop, neighbors));
+    if (&hop != chosen && fib.liveness(hop.via) != Liveness::down)
+      backups.push_back(describe(hop, neighbors));
   }
   row.emplace_back(std::move(backups));
 }

@@ -11,7 +11,9 @@ class Blocks {
 
   const std::vector<std::vector<EdgeId>>& all() const { return blocks_; }
   bool same_block(EdgeId a, EdgeId b) const { return block_of_[a] == block_of_[b]; }
-  bool is_bridge(EdgeId edge) const { return block_of_[edge] != kNone && blocks_[block_of_[edge]].size() == 1; }
+  bool is_bridge(EdgeId edge) const {
+    return block_of_[edge] != kNone && blocks_[block_of_[edge]].size() == 1;
+  }
   bool is_articulation_point(Vertex vertex) const { return articulation_[vertex]; }
 
  private:

@@ -41,10 +41,12 @@ void NeighborTable::handle_port_gone(PortId port, Instant now) {
   attachments_.erase(found);
 }
 
-NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress& from, const wire::Header& header,
-                                                   const proto::Hello& hello, Instant now) {
+NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress& from,
+                                                   const wire::Header& header, const proto::Hello& hello,
+                                                   Instant now) {
   const auto found = attachments_.find(port);
-  if (found == attachments_.end() || !found->second.port.up || header.epoch == self_.epoch) return Verdict::ignored;
+  if (found == attachments_.end() || !found->second.port.up || header.epoch == self_.epoch)
+    return Verdict::ignored;
   Attachment& attachment = found->second;
   const Duration interval = std::chrono::microseconds(hello.interval_us());
   if (hello.router_id() == 0 || interval < kMinInterval || interval > kMaxInterval || hello.mtu() < kMinMtu ||
@@ -58,7 +60,8 @@ NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress
   const auto known = attachment.neighbors.find(from.number());
   Neighbor* neighbor = known == attachment.neighbors.end() ? nullptr : known->second;
   if (neighbor != nullptr && neighbor->session != 0) {
-    const bool overtaken = header.epoch == neighbor->epoch && !wire::is_after(header.sequence, neighbor->last_sequence);
+    const bool overtaken =
+        header.epoch == neighbor->epoch && !wire::is_after(header.sequence, neighbor->last_sequence);
     if (overtaken || header.epoch == neighbor->previous_epoch) return Verdict::ignored;
   }
   if (neighbor == nullptr || neighbor->epoch != header.epoch) {
@@ -66,7 +69,8 @@ NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress
     if (neighbor == nullptr) return Verdict::too_many;
     neighbor->router_id = RouterId{hello.router_id()};
     neighbor->role = hello.role();
-    neighbor->large_frames = static_cast<LargeFrames>(std::min<uint32_t>(hello.large_frames(), raw(LargeFrames::any)));
+    neighbor->large_frames =
+        static_cast<LargeFrames>(std::min<uint32_t>(hello.large_frames(), raw(LargeFrames::any)));
   }
   const uint32_t mtu = std::min(hello.mtu(), attachment.port.mtu);
   if (neighbor->mtu != mtu) end_session(*neighbor, "its MTU changed", now);
@@ -90,14 +94,18 @@ Neighbor* NeighborTable::admit(Attachment& attachment, const MacAddress& mac, Ep
     forget(*known->second, "it restarted", now);
   }
   if (attachment.neighbors.size() >= kMaxPerPort) {
-    const auto dead =
-        std::ranges::find_if(attachment.neighbors, [](const auto& entry) { return entry.second->session == 0; });
+    const auto dead = std::ranges::find_if(attachment.neighbors,
+                                           [](const auto& entry) { return entry.second->session == 0; });
     if (dead == attachment.neighbors.end()) return nullptr;
     forget(*dead->second, "", now);
   }
   const AdjacencyId id{++last_id_};
-  Neighbor& neighbor = neighbors_[id] = {
-      .id = id, .port = attachment.port.id, .mac = mac, .epoch = epoch, .since = now, .previous_epoch = previous};
+  Neighbor& neighbor = neighbors_[id] = {.id = id,
+                                         .port = attachment.port.id,
+                                         .mac = mac,
+                                         .epoch = epoch,
+                                         .since = now,
+                                         .previous_epoch = previous};
   attachment.neighbors[mac.number()] = &neighbor;
   return &neighbor;
 }
@@ -136,7 +144,8 @@ void NeighborTable::handle_deadline(Instant now) {
   // paused one, they may not have run either.
   const Duration late = now - std::min(now, poll_deadline());
   for (auto& [id, neighbor] : neighbors_) {
-    if (late > neighbor.interval / 2) neighbor.last_heard = std::min(now, neighbor.last_heard + late + kMinInterval);
+    if (late > neighbor.interval / 2)
+      neighbor.last_heard = std::min(now, neighbor.last_heard + late + kMinInterval);
     if (expiry_of(neighbor) > now) continue;
     if (neighbor.liveness == Liveness::up) {
       set_liveness(neighbor, Liveness::suspect, "a hello is overdue", now);

@@ -59,7 +59,8 @@ class NeighborTable {
   class Observer {
    public:
     virtual ~Observer() = default;
-    virtual void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why, Instant now) = 0;
+    virtual void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why,
+                                  Instant now) = 0;
     virtual void forgotten(AdjacencyId id) = 0;
   };
 
@@ -69,8 +70,8 @@ class NeighborTable {
 
   void handle_port(const Port& port, Instant now);
   void handle_port_gone(PortId port, Instant now);
-  Verdict handle_hello(PortId port, const MacAddress& from, const wire::Header& header, const proto::Hello& hello,
-                       Instant now);
+  Verdict handle_hello(PortId port, const MacAddress& from, const wire::Header& header,
+                       const proto::Hello& hello, Instant now);
   // Any frame of a live session shows that its sender is there.
   void handle_sign_of_life(AdjacencyId id, Instant now);
   void handle_deadline(Instant now);

@@ -4,7 +4,8 @@
 
 namespace sb::netlink {
 
-LinkMonitor::LinkMonitor() : events_(NETLINK_ROUTE, RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR | RTMGRP_TC) {
+LinkMonitor::LinkMonitor()
+    : events_(NETLINK_ROUTE, RTMGRP_LINK | RTMGRP_IPV4_IFADDR | RTMGRP_IPV6_IFADDR | RTMGRP_TC) {
   Changes ignored;
   read_everything(ignored);
 }

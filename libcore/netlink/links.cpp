@@ -14,7 +14,8 @@ ifinfomsg link_header(PortId port) { return {.ifi_index = static_cast<int>(raw(p
 std::optional<Link> query_link(Socket& socket, Batch& batch) {
   batch.tolerate(ENODEV);
   std::optional<Link> link;
-  socket.require(batch, "cannot read an interface", [&](const nlmsghdr& message) { link = parse_link(message); });
+  socket.require(batch, "cannot read an interface",
+                 [&](const nlmsghdr& message) { link = parse_link(message); });
   return link;
 }
 
@@ -55,7 +56,8 @@ std::optional<InterfaceAddress> parse_interface_address(const nlmsghdr& message)
   if (bytes.empty()) return std::nullopt;
   return InterfaceAddress{
       .port = PortId{header.ifa_index},
-      .address = IpAddress::from_bytes(header.ifa_family == AF_INET ? Family::ipv4 : Family::ipv6, bytes.data()),
+      .address =
+          IpAddress::from_bytes(header.ifa_family == AF_INET ? Family::ipv4 : Family::ipv6, bytes.data()),
       .length = header.ifa_prefixlen,
       .usable = header.ifa_scope == RT_SCOPE_UNIVERSE && (header.ifa_flags & IFA_F_TENTATIVE) == 0};
 }
@@ -123,7 +125,8 @@ void add_veth(Batch& batch, const VethEnd& end, const VethEnd& peer, uint32_t mt
   put_veth_end(message, end, mtu);
   message.nest(IFLA_LINKINFO, [&] {
     message.put_text(IFLA_INFO_KIND, "veth").nest(IFLA_INFO_DATA, [&] {
-      message.nest(VETH_INFO_PEER, [&] { put_veth_end(message.put_header(link_header(peer.index)), peer, mtu); });
+      message.nest(VETH_INFO_PEER,
+                   [&] { put_veth_end(message.put_header(link_header(peer.index)), peer, mtu); });
     });
   });
 }

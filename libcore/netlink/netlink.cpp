@@ -10,13 +10,15 @@ constexpr size_t kMessagesPerSend = 128;
 
 std::string kernel_text_of(const nlmsghdr& message) {
   if ((message.nlmsg_flags & NLM_F_ACK_TLVS) == 0) return {};
-  return Parsed(message, message.nlmsg_type == NLMSG_DONE ? sizeof(int) : sizeof(nlmsgerr)).text(NLMSGERR_ATTR_MSG);
+  return Parsed(message, message.nlmsg_type == NLMSG_DONE ? sizeof(int) : sizeof(nlmsgerr))
+      .text(NLMSGERR_ATTR_MSG);
 }
 
 }  // namespace
 
 Message& Message::put_bytes(uint16_t type, const void* data, size_t size) {
-  if (!mnl_attr_put_check(header_, kMaxSize - 64, type, size, data)) throw Error("a netlink message is too long");
+  if (!mnl_attr_put_check(header_, kMaxSize - 64, type, size, data))
+    throw Error("a netlink message is too long");
   return *this;
 }
 
@@ -31,12 +33,14 @@ Message Batch::start(uint16_t type, int flags) {
 }
 
 Error Failure::to_error(std::string_view what) const {
-  return os::system_error(kernel_text.empty() ? std::string(what) : fmt::format("{} ({})", what, kernel_text), error);
+  return os::system_error(kernel_text.empty() ? std::string(what) : fmt::format("{} ({})", what, kernel_text),
+                          error);
 }
 
 Parsed::Parsed(const nlmsghdr& message, size_t header_size)
     : attributes_(ByteView(reinterpret_cast<const char*>(&message), message.nlmsg_len)
-                      .substr(std::min<size_t>(message.nlmsg_len, sizeof message + MNL_ALIGN(header_size)))) {}
+                      .substr(std::min<size_t>(message.nlmsg_len, sizeof message + MNL_ALIGN(header_size)))) {
+}
 
 Parsed Parsed::nested(uint16_t type) const { return Parsed(bytes(type)); }
 
@@ -56,7 +60,8 @@ std::string Parsed::text(uint16_t type) const {
   return std::string(found.substr(0, found.find('\0')));
 }
 
-Socket::Socket(int bus, unsigned groups) : socket_(mnl_socket_open2(bus, SOCK_CLOEXEC), mnl_socket_close), buffer_(32768) {
+Socket::Socket(int bus, unsigned groups)
+    : socket_(mnl_socket_open2(bus, SOCK_CLOEXEC), mnl_socket_close), buffer_(32768) {
   if (!socket_) throw os::system_error("cannot open a netlink socket");
   os::check(mnl_socket_bind(socket_.get(), groups, MNL_SOCKET_AUTOPID), "cannot bind a netlink socket");
   for (const int option : {NETLINK_EXT_ACK, NETLINK_CAP_ACK}) {
@@ -81,12 +86,15 @@ std::vector<Failure> Socket::send_whole(Batch& batch) {
   return failures;
 }
 
-// The kernel answers each message that fails, in order, so one acknowledgement at the end vouches for the rest.
-void Socket::send_part(Batch& batch, size_t first, size_t end, const Reader& reader, std::vector<Failure>& failures) {
+// The kernel answers each message that fails, in order, so one acknowledgement at the end vouches for the
+// rest.
+void Socket::send_part(Batch& batch, size_t first, size_t end, const Reader& reader,
+                       std::vector<Failure>& failures) {
   const uint32_t base = sequence_ + 1;
   for (size_t i = first; i < end; ++i) batch.header(i)->nlmsg_seq = ++sequence_;
   batch.header(end - 1)->nlmsg_flags |= NLM_F_ACK;
-  os::check(mnl_socket_sendto(socket_.get(), batch.header(first), batch.end_of(end - 1) - batch.entries_[first].offset),
+  os::check(mnl_socket_sendto(socket_.get(), batch.header(first),
+                              batch.end_of(end - 1) - batch.entries_[first].offset),
             "cannot write to netlink");
   bool done = false;
   const Reader sort_out = [&](const nlmsghdr& message) {

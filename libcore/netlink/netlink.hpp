@@ -28,7 +28,9 @@ class Message {
     static_assert(std::is_trivially_copyable_v<Plain>);
     return put_bytes(type, &value, sizeof value);
   }
-  Message& put_text(uint16_t type, const std::string& text) { return put_bytes(type, text.c_str(), text.size() + 1); }
+  Message& put_text(uint16_t type, const std::string& text) {
+    return put_bytes(type, text.c_str(), text.size() + 1);
+  }
   Message& put_address(uint16_t type, const IpAddress& address) {
     return put_bytes(type, address.bytes.data(), address.size());
   }
@@ -68,7 +70,9 @@ class Batch {
   };
 
   Message start(uint16_t type, int flags);
-  nlmsghdr* header(size_t index) { return reinterpret_cast<nlmsghdr*>(buffer_.data() + entries_[index].offset); }
+  nlmsghdr* header(size_t index) {
+    return reinterpret_cast<nlmsghdr*>(buffer_.data() + entries_[index].offset);
+  }
   size_t end_of(size_t index) { return entries_[index].offset + MNL_ALIGN(header(index)->nlmsg_len); }
 
   std::vector<char> buffer_;
@@ -137,7 +141,8 @@ class Socket {
   int fd() const { return mnl_socket_get_fd(socket_.get()); }
 
  private:
-  void send_part(Batch& batch, size_t first, size_t end, const Reader& reader, std::vector<Failure>& failures);
+  void send_part(Batch& batch, size_t first, size_t end, const Reader& reader,
+                 std::vector<Failure>& failures);
   ssize_t receive(const Reader& reader);
 
   std::unique_ptr<mnl_socket, int (*)(mnl_socket*)> socket_;

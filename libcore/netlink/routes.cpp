@@ -18,7 +18,8 @@ Message route_message(Batch& batch, uint16_t type, int flags, const RouteKey& ke
 }  // namespace
 
 Message replace_route(Batch& batch, const RouteKey& key, uint8_t type, unsigned flags) {
-  return route_message(batch, RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, key, {.rtm_type = type, .rtm_flags = flags});
+  return route_message(batch, RTM_NEWROUTE, NLM_F_CREATE | NLM_F_REPLACE, key,
+                       {.rtm_type = type, .rtm_flags = flags});
 }
 
 void delete_route(Batch& batch, const RouteKey& key) {
@@ -44,8 +45,8 @@ std::vector<RouteKey> list_routes(Socket& socket, uint8_t protocol) {
       if (header.rtm_family != wanted || header.rtm_protocol != protocol) return;
       const Parsed parsed(message, sizeof header);
       const ByteView destination = parsed.bytes(RTA_DST);
-      const IpAddress address =
-          destination.empty() ? IpAddress{.family = family} : IpAddress::from_bytes(family, destination.data());
+      const IpAddress address = destination.empty() ? IpAddress{.family = family}
+                                                    : IpAddress::from_bytes(family, destination.data());
       routes.push_back({{address, header.rtm_dst_len},
                         protocol,
                         parsed.get<uint32_t>(RTA_PRIORITY).value_or(0),

@@ -43,7 +43,8 @@ std::string read_all(int fd, const std::string& name, size_t limit) {
     if (size < 0 && errno == EINTR) continue;
     if (const int number = errno; size < 0) throw system_error("cannot read " + printable(name), number);
     data.append(buffer.data(), static_cast<size_t>(size));
-    if (data.size() > limit) throw Error("{} is larger than the limit of {} MiB", printable(name), limit >> 20);
+    if (data.size() > limit)
+      throw Error("{} is larger than the limit of {} MiB", printable(name), limit >> 20);
   }
 }
 
@@ -78,7 +79,8 @@ void make_directories(const std::string& path) {
     end = path.find('/', end + 1);
     const std::string part = path.substr(0, end);
     if (mkdir(part.c_str(), 0755) == 0) continue;
-    if (const int number = errno; !exists(part)) throw system_error("cannot create " + printable(part), number);
+    if (const int number = errno; !exists(part))
+      throw system_error("cannot create " + printable(part), number);
   }
 }
 

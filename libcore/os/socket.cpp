@@ -46,8 +46,9 @@ SocketAddress SocketAddress::local(const std::string& path) {
 }
 
 SocketAddress SocketAddress::link(PortId port, uint16_t ether_type) {
-  return generic_address(sockaddr_ll{
-      .sll_family = AF_PACKET, .sll_protocol = htons(ether_type), .sll_ifindex = static_cast<int>(raw(port))});
+  return generic_address(sockaddr_ll{.sll_family = AF_PACKET,
+                                     .sll_protocol = htons(ether_type),
+                                     .sll_ifindex = static_cast<int>(raw(port))});
 }
 
 Fd open_socket(int domain, int type, int protocol) {
@@ -65,7 +66,8 @@ void bind_socket(const Fd& socket, const SocketAddress& address) {
 
 void attach_filter(const Fd& socket, std::span<const sock_filter> program) {
   std::vector<sock_filter> copy(program.begin(), program.end());
-  set_option(socket, SOL_SOCKET, SO_ATTACH_FILTER, sock_fprog{static_cast<uint16_t>(copy.size()), copy.data()});
+  set_option(socket, SOL_SOCKET, SO_ATTACH_FILTER,
+             sock_fprog{static_cast<uint16_t>(copy.size()), copy.data()});
 }
 
 void set_receive_buffer(const Fd& socket, int bytes) { set_buffer(socket, SO_RCVBUFFORCE, SO_RCVBUF, bytes); }

@@ -67,7 +67,9 @@ Json json_report(const Report& report, Json object = Json::object()) {
   return object;
 }
 
-std::string dump_json(const Json& json) { return json.dump(2, ' ', true, Json::error_handler_t::replace) + '\n'; }
+std::string dump_json(const Json& json) {
+  return json.dump(2, ' ', true, Json::error_handler_t::replace) + '\n';
+}
 
 std::string csv_field(const Value& value) {
   if (std::holds_alternative<std::monostate>(value.data)) return "";

@@ -9,7 +9,8 @@ namespace sb {
 
 const Value& Table::at(size_t row, std::string_view column) const {
   const auto found = std::ranges::find(columns, column);
-  if (found == columns.end()) throw Error("{} has no field {}{}", name, quote(column), suggestion(column, columns));
+  if (found == columns.end())
+    throw Error("{} has no field {}{}", name, quote(column), suggestion(column, columns));
   return rows.at(row).at(static_cast<size_t>(found - columns.begin()));
 }
 
@@ -19,7 +20,8 @@ std::string to_string(const Value& value) {
                         [](bool flag) { return std::string(flag ? "yes" : "no"); },
                         [](int64_t number) { return std::to_string(number); },
                         [](double number) {
-                          return number >= 1e5 ? fmt::format("{:.0f}", number) : fmt::format("{:.6g}", number);
+                          return number >= 1e5 ? fmt::format("{:.0f}", number)
+                                               : fmt::format("{:.6g}", number);
                         },
                         [](const std::string& text) { return text; },
                         [](const Words& words) { return words.empty() ? "-" : join(words, ", "); },

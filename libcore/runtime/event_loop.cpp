@@ -64,7 +64,8 @@ class EventLoop::Impl {
   }
 
   void connect(StreamId id, const os::SocketAddress& address, const StreamHandlers& handlers) {
-    const auto stream = streams_[id] = std::make_shared<Stream>(Stream{id, AnyStream::socket(context_), handlers});
+    const auto stream = streams_[id] =
+        std::make_shared<Stream>(Stream{id, AnyStream::socket(context_), handlers});
     stream->socket.async_connect({address.get(), address.size}, [this, stream](AsioError error) {
       if (survives(stream, error)) begin(stream);
     });
@@ -137,11 +138,12 @@ class EventLoop::Impl {
   }
 
   void read(const std::shared_ptr<Stream>& stream) {
-    stream->socket.async_read_some(asio::buffer(stream->incoming), [this, stream](AsioError error, size_t size) {
-      if (!survives(stream, error)) return;
-      stream->handlers.data(stream->id, ByteView(stream->incoming).substr(0, size));
-      read(stream);
-    });
+    stream->socket.async_read_some(
+        asio::buffer(stream->incoming), [this, stream](AsioError error, size_t size) {
+          if (!survives(stream, error)) return;
+          stream->handlers.data(stream->id, ByteView(stream->incoming).substr(0, size));
+          read(stream);
+        });
   }
 
   void write_queued(const std::shared_ptr<Stream>& stream) {

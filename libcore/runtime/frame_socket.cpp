@@ -35,7 +35,8 @@ FrameSocket::FrameSocket(PortId port, const Allocation& allocation)
   os::set_receive_buffer(socket_, 1 << 20);
   os::set_option(socket_, SOL_SOCKET, SO_PRIORITY, int{TC_PRIO_INTERACTIVE});
   os::bind_socket(socket_, os::SocketAddress::link(port, wire::kEtherType));
-  packet_mreq membership{.mr_ifindex = static_cast<int>(raw(port)), .mr_type = PACKET_MR_MULTICAST, .mr_alen = ETH_ALEN};
+  packet_mreq membership{
+      .mr_ifindex = static_cast<int>(raw(port)), .mr_type = PACKET_MR_MULTICAST, .mr_alen = ETH_ALEN};
   std::ranges::copy(allocation.multicast().bytes, membership.mr_address);
   os::set_option(socket_, SOL_PACKET, PACKET_ADD_MEMBERSHIP, membership);
 }

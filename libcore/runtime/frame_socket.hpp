@@ -7,7 +7,8 @@
 
 namespace sb {
 
-// One protocol's control frames on one port. Each port has its own, so a flood on one cannot crowd out another.
+// One protocol's control frames on one port. Each port has its own, so a flood on one cannot crowd out
+// another.
 class FrameSocket {
  public:
   using Reader = std::function<void(const MacAddress& from, ByteView payload)>;

@@ -23,8 +23,9 @@ LocalAddresses local_addresses(const netlink::LinkMonitor& monitor, std::span<co
   // The loopback has the lowest index, so its addresses come first.
   for (const netlink::InterfaceAddress& entry : monitor.addresses()) {
     result.own.push_back(Prefix::of(entry.address, entry.length));
-    if (!result.source(entry.address.family) &&
-        std::ranges::any_of(announced, [&](const Prefix& prefix) { return prefix.contains(entry.address); })) {
+    if (!result.source(entry.address.family) && std::ranges::any_of(announced, [&](const Prefix& prefix) {
+          return prefix.contains(entry.address);
+        })) {
       result.sources.push_back(entry.address);
     }
   }

@@ -7,7 +7,8 @@ namespace sb {
 namespace {
 
 spdlog::level::level_enum spdlog_level(LogLevel level) {
-  constexpr std::array kLevels{spdlog::level::debug, spdlog::level::info, spdlog::level::warn, spdlog::level::err};
+  constexpr std::array kLevels{spdlog::level::debug, spdlog::level::info, spdlog::level::warn,
+                               spdlog::level::err};
   return kLevels.at(raw(level));
 }
 
@@ -20,7 +21,8 @@ void start_logging(std::string_view program, LogLevel level) {
 }
 
 void write_log(LogLevel level, std::string_view text) {
-  if (spdlog::should_log(spdlog_level(level))) spdlog::default_logger_raw()->log(spdlog_level(level), printable(text));
+  if (spdlog::should_log(spdlog_level(level)))
+    spdlog::default_logger_raw()->log(spdlog_level(level), printable(text));
 }
 
 }  // namespace sb

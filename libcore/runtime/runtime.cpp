@@ -26,11 +26,13 @@ constexpr Duration kLateEnoughToWarn = 200ms;
 
 Epoch new_epoch() {
   // The low bits are random, so that two daemons never share an epoch.
-  const auto nanoseconds = static_cast<uint64_t>(Duration(std::chrono::system_clock::now().time_since_epoch()).count());
+  const auto nanoseconds =
+      static_cast<uint64_t>(Duration(std::chrono::system_clock::now().time_since_epoch()).count());
   return Epoch{nanoseconds ^ (std::random_device()() & 0xfffff)};
 }
 
-// The lock that makes a daemon the only one of its name in a run directory, and the sockets that it puts there.
+// The lock that makes a daemon the only one of its name in a run directory, and the sockets that it puts
+// there.
 class RunDirectory {
  public:
   RunDirectory(const std::string& path, std::string_view daemon) {
@@ -68,8 +70,11 @@ class RunDirectory {
 class Runtime final : public Host {
  public:
   explicit Runtime(const Daemon& daemon)
-      : description_(daemon.description()), settings_(daemon.common()), directory_(settings_.run_dir, description_.name) {
-    if (!settings_.interfaces.empty()) os::open_socket(AF_PACKET, SOCK_RAW);  // Fail now if it is not permitted.
+      : description_(daemon.description()),
+        settings_(daemon.common()),
+        directory_(settings_.run_dir, description_.name) {
+    if (!settings_.interfaces.empty())
+      os::open_socket(AF_PACKET, SOCK_RAW);  // Fail now if it is not permitted.
     const RouterId router_id = settings_.router_id ? *settings_.router_id : default_router_id(monitor_);
     if (description_.forwards) {
       dataplane_ = open_dataplane(settings_.dataplane,
@@ -81,8 +86,10 @@ class Runtime final : public Host {
                             os::exists(state_path()) ? os::read_file(state_path()) : "",
                             dataplane_.plane ? dataplane_.plane->large_frames() : LargeFrames::any});
     serve_commands();
-    write_log(LogLevel::info, fmt::format("router {} started{}", to_string(router_id),
-                                          dataplane_.plane ? fmt::format(" on the {} data plane", to_string(dataplane_.kind)) : ""));
+    write_log(LogLevel::info,
+              fmt::format(
+                  "router {} started{}", to_string(router_id),
+                  dataplane_.plane ? fmt::format(" on the {} data plane", to_string(dataplane_.kind)) : ""));
   }
 
   void run() {
@@ -99,7 +106,8 @@ class Runtime final : public Host {
 
   void add_status(Table& status) const override {
     status.field("version", SWITCHBACK_VERSION);
-    if (dataplane_.plane) status.field("dataplane", to_string(dataplane_.kind)).field("dataplane_reason", dataplane_.reason);
+    if (dataplane_.plane)
+      status.field("dataplane", to_string(dataplane_.kind)).field("dataplane_reason", dataplane_.reason);
   }
   Counters counters() const override { return dataplane_.plane ? dataplane_.plane->counters() : Counters{}; }
   std::optional<Traffic> label_traffic(Label label) const override {
@@ -113,7 +121,9 @@ class Runtime final : public Host {
     bool send_failed = false;
   };
 
-  std::string state_path() const { return fmt::format("{}/{}.state", settings_.state_dir, description_.name); }
+  std::string state_path() const {
+    return fmt::format("{}/{}.state", settings_.state_dir, description_.name);
+  }
 
   void handle_link_events() {
     const auto changes = monitor_.read();
@@ -167,9 +177,10 @@ class Runtime final : public Host {
 
   void handle_timer() {
     if (const Instant deadline = engine_->poll_deadline(); deadline <= EventLoop::now()) {
- const Duration late = EventLoop::now() - deadline;
+      const Duration late = EventLoop::now() - deadline;
       if (late > kLateEnoughToWarn) {
-        write_log(LogLevel::warning, fmt::format("a timer ran {} late; the machine is overloaded", to_string(late)));
+        write_log(LogLevel::warning,
+                  fmt::format("a timer ran {} late; the machine is overloaded", to_string(late)));
       }
       // After a stall, hellos may be waiting that would otherwise count as missed.
       if (late > 1ms) {
@@ -230,7 +241,8 @@ class Runtime final : public Host {
   }
 
   os::SocketAddress address_of(const Endpoint& endpoint) const {
-    if (const auto* tcp = std::get_if<TcpEndpoint>(&endpoint)) return os::SocketAddress::ip(tcp->address, tcp->port, tcp->scope);
+    if (const auto* tcp = std::get_if<TcpEndpoint>(&endpoint))
+      return os::SocketAddress::ip(tcp->address, tcp->port, tcp->scope);
     return os::SocketAddress::local(settings_.run_dir + "/" + std::get<LocalEndpoint>(endpoint).name);
   }
 

@@ -50,8 +50,8 @@ Prefix Prefix::of(IpAddress address, uint8_t length) {
 IpAddress parse_address(std::string_view text) {
   const std::string word(trim(text));
   IpAddress address{.family = word.find(':') == std::string::npos ? Family::ipv4 : Family::ipv6};
-  if (word.find('\0') != std::string::npos ||
-      inet_pton(address.family == Family::ipv4 ? AF_INET : AF_INET6, word.c_str(), address.bytes.data()) != 1) {
+  if (word.find('\0') != std::string::npos || inet_pton(address.family == Family::ipv4 ? AF_INET : AF_INET6,
+                                                        word.c_str(), address.bytes.data()) != 1) {
     throw Error("{} is not an IP address; write one such as 192.0.2.1 or 2001:db8::1", quote(text));
   }
   return address;
@@ -61,8 +61,10 @@ Prefix parse_prefix(std::string_view text) {
   const auto [address_text, length_text] = split_once(text, '/');
   const IpAddress address = parse_address(address_text);
   if (address_text.size() == text.size()) return Prefix::host(address);
-  const Prefix prefix = Prefix::of(address, static_cast<uint8_t>(parse_integer(length_text, 0, address.bits())));
-  if (prefix.address != address) throw Error("{} has host bits set; write {}", quote(text), to_string(prefix));
+  const Prefix prefix =
+      Prefix::of(address, static_cast<uint8_t>(parse_integer(length_text, 0, address.bits())));
+  if (prefix.address != address)
+    throw Error("{} has host bits set; write {}", quote(text), to_string(prefix));
   return prefix;
 }
 
@@ -74,11 +76,14 @@ RouterId parse_router_id(std::string_view text) {
   return RouterId{address.v4_number()};
 }
 
-std::string to_string(const MacAddress& address) { return fmt::format("{:02x}", fmt::join(address.bytes, ":")); }
+std::string to_string(const MacAddress& address) {
+  return fmt::format("{:02x}", fmt::join(address.bytes, ":"));
+}
 
 std::string to_string(const IpAddress& address) {
   std::array<char, INET6_ADDRSTRLEN> text{};
-  inet_ntop(address.family == Family::ipv4 ? AF_INET : AF_INET6, address.bytes.data(), text.data(), text.size());
+  inet_ntop(address.family == Family::ipv4 ? AF_INET : AF_INET6, address.bytes.data(), text.data(),
+            text.size());
   return text.data();
 }
 

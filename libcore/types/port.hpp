@@ -13,7 +13,7 @@ struct Port {
   std::string name;
   MacAddress mac;
   uint32_t mtu = 1500;
-  bool up = false;  // Enabled, and with carrier.
+  bool up = false;               // Enabled, and with carrier.
   std::optional<uint32_t> cost;  // Each protocol has its own default.
   Rate bandwidth{};
   bool has_queue = false;  // Without a queue, a failed send means a dead link and not a busy one.

@@ -27,9 +27,11 @@ std::pair<std::optional<double>, std::string_view> split_quantity(std::string_vi
   return {to_number(text.substr(0, end)), trim(text.substr(end))};
 }
 
-std::optional<double> scaled(std::optional<double> number, std::string_view name, std::span<const Unit> units) {
+std::optional<double> scaled(std::optional<double> number, std::string_view name,
+                             std::span<const Unit> units) {
   for (const Unit& unit : units) {
-    if (number && lower(unit.name) == lower(name) && *number * unit.factor < 1e18) return *number * unit.factor;
+    if (number && lower(unit.name) == lower(name) && *number * unit.factor < 1e18)
+      return *number * unit.factor;
   }
   return std::nullopt;
 }
@@ -95,13 +97,16 @@ double parse_share(std::string_view text) {
 size_t parse_choice(std::string_view text, std::span<const std::string_view> names) {
   const auto found = std::ranges::find(names, lower(trim(text)));
   if (found != names.end()) return static_cast<size_t>(found - names.begin());
-  throw Error("{} is not a choice; choose from {}", quote(text), join(Words(names.begin(), names.end()), ", "));
+  throw Error("{} is not a choice; choose from {}", quote(text),
+              join(Words(names.begin(), names.end()), ", "));
 }
 
 std::string to_string(Duration duration) {
   return in_largest_unit(static_cast<double>(duration.count()), std::span(kTimeUnits).first(4));
 }
 
-std::string to_string(Rate rate) { return in_largest_unit(static_cast<double>(raw(rate)), kRateUnits) + "bit"; }
+std::string to_string(Rate rate) {
+  return in_largest_unit(static_cast<double>(raw(rate)), kRateUnits) + "bit";
+}
 
 }  // namespace sb

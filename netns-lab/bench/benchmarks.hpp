@@ -29,6 +29,8 @@ inline double median(std::vector<double> values) {
 }
 
 // The 16,777,216 prefixes 100.0.0.0/32 and on.
-inline Prefix filler_prefix(size_t index) { return Prefix::host(IpAddress::v4(static_cast<uint32_t>(0x64000000 + index))); }
+inline Prefix filler_prefix(size_t index) {
+  return Prefix::host(IpAddress::v4(static_cast<uint32_t>(0x64000000 + index)));
+}
 
 }  // namespace sb::lab

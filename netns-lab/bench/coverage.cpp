@@ -20,7 +20,8 @@ constexpr std::array<PaperRow, 4> kTableTwo{{{"Sprint", "1.891, 2.255, 2.836, 2.
                                              {"dgm:5", "2.965, 10.674, 3.315, 2.972"}}};
 
 Topology zoo_network(const BenchOptions& options, std::string_view name) {
-  return load_topology(name == "dgm:5" ? std::string(name) : fmt::format("{}/zoo/{}.graphml", options.datasets, name));
+  return load_topology(name == "dgm:5" ? std::string(name)
+                                       : fmt::format("{}/zoo/{}.graphml", options.datasets, name));
 }
 
 struct Protection {
@@ -34,7 +35,8 @@ Protection protection_of(Topology topology) {
   if (!settle(simulator).empty()) throw Error("MTRP does not settle on {}", quote(simulator.topology().name));
   Inspection inspection(simulator);
   check_delivery(inspection);
-  if (!inspection.violations.empty()) throw Error("{}: {}", simulator.topology().name, inspection.violations.front().detail);
+  if (!inspection.violations.empty())
+    throw Error("{}: {}", simulator.topology().name, inspection.violations.front().detail);
   const ProtectionAnalysis analysis(inspection);
   Protection result;
   for (const Failure& failure : single_failures(simulator.topology())) {
@@ -51,22 +53,27 @@ std::string mean_hops_by_layer(Topology topology) {
   deployment.add_arguments("mtrp-pu", {"--layers=3", "--k=1"});
   Simulator simulator(deployment);
   settle(simulator);
-  const Table layers = simulator.command(deployment.find_process(0, "mtrp-pu"), {"show", "layers"}).value_or(Reply{}).report.at(0);
+  const Table layers = simulator.command(deployment.find_process(0, "mtrp-pu"), {"show", "layers"})
+                           .value_or(Reply{})
+                           .report.at(0);
   Words means;
-  for (size_t row = 0; row < layers.rows.size(); ++row) means.push_back(fmt::format("{:.3f}", std::get<double>(layers.at(row, "mean_cost").data)));
+  for (size_t row = 0; row < layers.rows.size(); ++row)
+    means.push_back(fmt::format("{:.3f}", std::get<double>(layers.at(row, "mean_cost").data)));
   return join(means, ", ");
 }
 
 }  // namespace
 
 Report bench_coverage(const BenchOptions& options) {
-  if (!os::exists(options.datasets + "/zoo")) throw Error("this needs the Topology Zoo; give --datasets a directory that has it in zoo/");
+  if (!os::exists(options.datasets + "/zoo"))
+    throw Error("this needs the Topology Zoo; give --datasets a directory that has it in zoo/");
   Table hops{"paper_table_2", {"topology", "paper_mean_hops", "our_mean_hops"}};
   Table detours{"detours", {"topology", "link_stretch", "router_stretch", "stretch"}};
   for (const PaperRow& row : kTableTwo) {
     hops.add_row({row.name, row.mean_hops, mean_hops_by_layer(zoo_network(options, row.name))});
     const Protection protection = protection_of(zoo_network(options, row.name));
-    detours.add_row({row.name, protection.links.stretch(), protection.routers.stretch(), protection.all.stretch()});
+    detours.add_row(
+        {row.name, protection.links.stretch(), protection.routers.stretch(), protection.all.stretch()});
   }
 
   size_t networks = 0;

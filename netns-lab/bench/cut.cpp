@@ -7,7 +7,8 @@ namespace sb::lab {
 std::vector<Probe> protectable_pairs(const Topology& topology) {
   Faults without_bridges(topology);
   for (const LinkId link : Oracle(topology).weak_points().bridges) {
-    for (size_t end = 0; end < topology.links[link].ends.size(); ++end) without_bridges.set_cut({link, end}, Cut::carrier);
+    for (size_t end = 0; end < topology.links[link].ends.size(); ++end)
+      without_bridges.set_cut({link, end}, Cut::carrier);
   }
   const Oracle oracle(topology, without_bridges);
   std::vector<std::pair<uint64_t, Probe>> pairs;
@@ -30,7 +31,8 @@ std::vector<EndId> cuttable_ends(const Topology& topology, NodeId from, const Tr
   for (const Trace::Hop& hop : trace.hops) {
     const LinkId link = hop.arrived_at.link;
     const auto port = std::ranges::find(topology.nodes[from].ports, link, &EndId::link);
-    if (port != topology.nodes[from].ports.end() && std::ranges::count(bridges, link) == 0) ends.push_back(*port);
+    if (port != topology.nodes[from].ports.end() && std::ranges::count(bridges, link) == 0)
+      ends.push_back(*port);
     from = topology.end(hop.arrived_at).node;
   }
   return ends;
@@ -45,7 +47,8 @@ FlowResult measure_cut(Lab& lab, const Probe& probe, EndId end, Cut cut) {
   const bool recovered = lab.wait_until([&] { return lab.undelivered({probe}).empty(); }, 60s);
   lab.wait(100ms);
   const FlowResult result = lab.finish_flows().front();
-  if (!recovered) throw Error("traffic did not recover from the loss of link {}", lab.topology().link_name(end.link));
+  if (!recovered)
+    throw Error("traffic did not recover from the loss of link {}", lab.topology().link_name(end.link));
   return result;
 }
 

@@ -25,15 +25,18 @@ std::unique_ptr<Lab> start_contender(const Topology& topology, const Contender& 
   lab->start_all();
   if (!contender.dataplane) start_tuned_frr(*lab);
   wait_until_delivered(*lab, lab->connected_pairs());
-  lab->wait(contender.dataplane ? 1s : 8s);  // Until OSPF has brought up the adjacencies that no path needed yet.
+  lab->wait(contender.dataplane ? 1s
+                                : 8s);  // Until OSPF has brought up the adjacencies that no path needed yet.
   return lab;
 }
 
 // The lab takes a link's two ends down one after the other, a fraction of a millisecond apart. A sender that
 // is second loses packets that it cannot know of, so the two orders are measured apart.
-std::array<std::vector<double>, 2> measure_cuts(Lab& lab, size_t cuts, const std::function<void(size_t)>& progress) {
+std::array<std::vector<double>, 2> measure_cuts(Lab& lab, size_t cuts,
+                                                const std::function<void(size_t)>& progress) {
   const std::vector<Probe> pairs = protectable_pairs(lab.topology());
-  if (pairs.empty()) throw Error("every link of {} is a bridge; choose another --topology", quote(lab.topology().name));
+  if (pairs.empty())
+    throw Error("every link of {} is a bridge; choose another --topology", quote(lab.topology().name));
   Random random(1);
   std::array<std::vector<double>, 2> outages;
   for (size_t i = 0; i < 2 * cuts; ++i) {
@@ -55,21 +58,30 @@ std::array<std::vector<double>, 2> measure_cuts(Lab& lab, size_t cuts, const std
 
 Report bench_outage(const BenchOptions& options) {
   const std::string geant = options.datasets + "/zoo/Geant2001.graphml";
-  const Topology topology = load_topology(!options.topology.empty() ? options.topology : os::exists(geant) ? geant : "grid:5x5");
-  std::vector<Contender> contenders{{"FRR OSPF, tuned"}, {"MTRP, eBPF", DataplaneKind::bpf},
-                                    {"MTRP, eBPF, 10,000 prefixes", DataplaneKind::bpf, 10000}, {"MTRP, userspace", DataplaneKind::userspace}};
+  const Topology topology = load_topology(!options.topology.empty() ? options.topology
+                                          : os::exists(geant)       ? geant
+                                                                    : "grid:5x5");
+  std::vector<Contender> contenders{{"FRR OSPF, tuned"},
+                                    {"MTRP, eBPF", DataplaneKind::bpf},
+                                    {"MTRP, eBPF, 10,000 prefixes", DataplaneKind::bpf, 10000},
+                                    {"MTRP, userspace", DataplaneKind::userspace}};
   if (os::exists("/proc/sys/net/mpls")) contenders.push_back({"MTRP, kernel", DataplaneKind::kernel});
   const size_t cuts = options.quick ? 2 : 10;
-  Table table{"outage", {"topology", "stack", "cuts", "median_ms", "ratio_to_frr", "worst_ms", "sender_first_ms", "sender_second_ms"}};
+  Table table{"outage",
+              {"topology", "stack", "cuts", "median_ms", "ratio_to_frr", "worst_ms", "sender_first_ms",
+               "sender_second_ms"}};
   double yardstick = 0;
   for (const Contender& contender : contenders) {
     const auto lab = start_contender(topology, contender);
-    const auto outages = measure_cuts(*lab, cuts, [&](size_t cut) { options.progress(fmt::format("outage: {}, cut {}", contender.name, cut + 1)); });
+    const auto outages = measure_cuts(*lab, cuts, [&](size_t cut) {
+      options.progress(fmt::format("outage: {}, cut {}", contender.name, cut + 1));
+    });
     std::vector<double> all = outages[0];
     all.insert(all.end(), outages[1].begin(), outages[1].end());
     if (!contender.dataplane) yardstick = median(all);
-    table.add_row({topology.name, contender.name, all.size(), median(all), yardstick > 0 ? median(all) / yardstick : Value(),
-                   std::ranges::max(all), median(outages[0]), median(outages[1])});
+    table.add_row({topology.name, contender.name, all.size(), median(all),
+                   yardstick > 0 ? median(all) / yardstick : Value(), std::ranges::max(all),
+                   median(outages[0]), median(outages[1])});
   }
   return {table};
 }

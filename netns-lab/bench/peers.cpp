@@ -37,7 +37,9 @@ std::string ospf_configuration(const Topology& topology, NodeId node) {
 
 }  // namespace
 
-IpAddress link_address(EndId end) { return IpAddress::v4(static_cast<uint32_t>(0x0a800000 + 2 * end.link + end.end)); }
+IpAddress link_address(EndId end) {
+  return IpAddress::v4(static_cast<uint32_t>(0x0a800000 + 2 * end.link + end.end));
+}
 
 void number_links(Lab& lab, const std::vector<LinkId>& links) {
   for (const LinkId link : links) {
@@ -51,7 +53,8 @@ void number_links(Lab& lab, const std::vector<LinkId>& links) {
 }
 
 void start_tuned_frr(Lab& lab) {
-  if (!os::exists(fmt::format("{}/ospfd", kFrrDirectory))) throw Error("FRR is not installed; './run bench' installs it");
+  if (!os::exists(fmt::format("{}/ospfd", kFrrDirectory)))
+    throw Error("FRR is not installed; './run bench' installs it");
   prepare_plain_routers(lab);
   for (NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
     const std::string directory = lab.files().run_dir(node);
@@ -60,11 +63,12 @@ void start_tuned_frr(Lab& lab) {
       const std::string stem = fmt::format("{}/{}", directory, daemon);
       os::write_file(stem + ".conf", daemon == "ospfd" ? ospf_configuration(lab.topology(), node) : "");
       // Each gets a /var/tmp of its own, where FRR would otherwise leave crash logs behind.
-      lab.sandbox().spawn(node,
-                          {"unshare", "--mount", "sh", "-c", "mount -t tmpfs tmp /var/tmp && exec \"$@\"", "frr",
-                           fmt::format("{}/{}", kFrrDirectory, daemon), "-f", stem + ".conf", "-i", stem + ".pid", "-z",
-                           directory + "/zserv.api", "--vty_socket", directory, "-P", "0"},
-                          stem + ".log");
+      lab.sandbox().spawn(
+          node,
+          {"unshare", "--mount", "sh", "-c", "mount -t tmpfs tmp /var/tmp && exec \"$@\"", "frr",
+           fmt::format("{}/{}", kFrrDirectory, daemon), "-f", stem + ".conf", "-i", stem + ".pid", "-z",
+           directory + "/zserv.api", "--vty_socket", directory, "-P", "0"},
+          stem + ".log");
       if (!lab.wait_until([&] { return os::exists(directory + "/zserv.api"); }, 30s)) {
         throw Error("FRR did not start: {}", trim(os::read_file(stem + ".log")));
       }
@@ -94,7 +98,8 @@ void install_static_routes(Lab& lab) {
 
 void wait_until_delivered(Lab& lab, std::vector<Probe> probes) {
   std::erase_if(probes, [](const Probe& probe) { return probe.family != Family::ipv4; });
-  if (!lab.wait_until([&] { return lab.undelivered(probes).empty(); }, 120s)) throw Error("the network did not converge");
+  if (!lab.wait_until([&] { return lab.undelivered(probes).empty(); }, 120s))
+    throw Error("the network did not converge");
 }
 
 }  // namespace sb::lab

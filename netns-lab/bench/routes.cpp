@@ -16,8 +16,10 @@ double time_dataplane(DataplaneKind kind, size_t routes) {
     const Allocation allocation{"bench", 50, 600, {16, 1000}};
     const auto refuse = [](const std::string& text) { fmt::print(stderr, "sblab: {}\n", text); };
     const auto plane = open_dataplane(kind, {allocation, lab->files().run_dir(0), 1024, refuse}, fib).plane;
-    plane->set_port({interface_index(0), interface_name(0), mac_address(lab->topology().end({0, 0})), 1500, true});
-    fib.adjacencies.set(AdjacencyId{1}, {interface_index(0), mac_address(lab->topology().end({0, 1})), Liveness::up});
+    plane->set_port(
+        {interface_index(0), interface_name(0), mac_address(lab->topology().end({0, 0})), 1500, true});
+    fib.adjacencies.set(AdjacencyId{1},
+                        {interface_index(0), mac_address(lab->topology().end({0, 1})), Liveness::up});
     fib.groups.set(GroupId{1}, {.hops = {{AdjacencyId{1}, {Label{100}}}}, .mtu = 1496});
     for (size_t i = 0; i < routes; ++i) fib.set_route(filler_prefix(i), GroupId{1});
     const Duration start = monotonic_time();
@@ -30,8 +32,10 @@ double time_dataplane(DataplaneKind kind, size_t routes) {
 
 double time_ip_batch(size_t routes, bool with_labels) {
   const auto lab = Lab::create(Deployment::plan(load_topology("line:2"), "none"));
-  std::string script = fmt::format("nexthop add id 1 {}via fe80::1 dev e0\n", with_labels ? "encap mpls 100 " : "");
-  for (size_t i = 0; i < routes; ++i) script += fmt::format("route replace {} nhid 1 mtu 1496\n", to_string(filler_prefix(i)));
+  std::string script =
+      fmt::format("nexthop add id 1 {}via fe80::1 dev e0\n", with_labels ? "encap mpls 100 " : "");
+  for (size_t i = 0; i < routes; ++i)
+    script += fmt::format("route replace {} nhid 1 mtu 1496\n", to_string(filler_prefix(i)));
   const std::string path = lab->files().directory() + "/batch";
   os::write_file(path, script);
   lab->run(0, {"ip", "link"});  // So that loading the program is not counted.

@@ -20,8 +20,10 @@ Report bench_startup(const BenchOptions& options) {
     launching.push_back(in_seconds(launched - start));
     routing.push_back(in_seconds(lab->elapsed() - launched));
   }
-  Table table{"startup", {"topology", "runs", "launching_s", "routed_after_last_daemon_s", "worst_s", "paper_s"}};
-  table.add_row({"dgm:5", routing.size(), median(launching), median(routing), std::ranges::max(routing), 5.1478});
+  Table table{"startup",
+              {"topology", "runs", "launching_s", "routed_after_last_daemon_s", "worst_s", "paper_s"}};
+  table.add_row(
+      {"dgm:5", routing.size(), median(launching), median(routing), std::ranges::max(routing), 5.1478});
   return {table};
 }
 

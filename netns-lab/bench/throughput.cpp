@@ -20,18 +20,23 @@ void attach_host(Lab& lab, NodeId host) {
   number_links(lab, {own.link});
   const IpAddress address = loopback_address(host, Family::ipv4);
   netlink::Batch batch;
-  netlink::replace_route(batch, {Prefix{}}).put_address(RTA_GATEWAY, link_address(far)).put_address(RTA_PREFSRC, address);
+  netlink::replace_route(batch, {Prefix{}})
+      .put_address(RTA_GATEWAY, link_address(far))
+      .put_address(RTA_PREFSRC, address);
   lab.sandbox().open_netlink(host).require(batch, "cannot add a default route");
   netlink::replace_route(batch, {Prefix::host(address)}).put_address(RTA_GATEWAY, link_address(own));
   lab.sandbox().open_netlink(lab.topology().end(far).node).require(batch, "cannot add a host route");
 }
 
 std::unique_ptr<Lab> start_line(std::optional<DataplaneKind> dataplane) {
-  Deployment deployment = Deployment::plan(load_topology("line:5"), dataplane ? "mtrp" : "none", {kClient, kServer});
+  Deployment deployment =
+      Deployment::plan(load_topology("line:5"), dataplane ? "mtrp" : "none", {kClient, kServer});
   if (dataplane) {
     deployment.set_dataplane(*dataplane);
-    deployment.ensure_process(kClient + 1, "mtrp-ru", {"--announce=" + to_string(loopback_address(kClient, Family::ipv4))});
-    deployment.ensure_process(kServer - 1, "mtrp-ru", {"--announce=" + to_string(loopback_address(kServer, Family::ipv4))});
+    deployment.ensure_process(kClient + 1, "mtrp-ru",
+                              {"--announce=" + to_string(loopback_address(kClient, Family::ipv4))});
+    deployment.ensure_process(kServer - 1, "mtrp-ru",
+                              {"--announce=" + to_string(loopback_address(kServer, Family::ipv4))});
   }
   auto lab = Lab::create(std::move(deployment));
   lab->start_all();
@@ -47,7 +52,9 @@ std::unique_ptr<Lab> start_line(std::optional<DataplaneKind> dataplane) {
 
 // Bits a second for TCP; packets delivered a second for UDP, in frames of 64 bytes.
 double measure_rate(Lab& lab, bool udp, int seconds) {
-  Words command{"iperf3", "--json", "--client", to_string(loopback_address(kServer, Family::ipv4)), "--time", std::to_string(seconds)};
+  Words command{"iperf3",   "--json",
+                "--client", to_string(loopback_address(kServer, Family::ipv4)),
+                "--time",   std::to_string(seconds)};
   if (udp) command.insert(command.end(), {"--udp", "--bitrate", "0", "--length", "18"});
   Captured result;
   nlohmann::json answer;
@@ -64,7 +71,8 @@ double measure_rate(Lab& lab, bool udp, int seconds) {
 }  // namespace
 
 Report bench_throughput(const BenchOptions& options) {
-  std::vector<std::optional<DataplaneKind>> planes{std::nullopt, DataplaneKind::bpf, DataplaneKind::userspace};
+  std::vector<std::optional<DataplaneKind>> planes{std::nullopt, DataplaneKind::bpf,
+                                                   DataplaneKind::userspace};
   if (os::exists("/proc/sys/net/mpls")) planes.emplace_back(DataplaneKind::kernel);
   std::vector<std::unique_ptr<Lab>> labs;
   labs.reserve(planes.size());
@@ -74,15 +82,17 @@ Report bench_throughput(const BenchOptions& options) {
   for (int round = 1; round <= (options.quick ? 1 : 5); ++round) {
     for (size_t i = 0; i < planes.size(); ++i) {
       options.progress(fmt::format("throughput: round {}", round));
-      for (const bool udp : {false, true}) rates[i].at(udp ? 1 : 0).push_back(measure_rate(*labs[i], udp, options.quick ? 1 : 2));
+      for (const bool udp : {false, true})
+        rates[i].at(udp ? 1 : 0).push_back(measure_rate(*labs[i], udp, options.quick ? 1 : 2));
     }
   }
   Table table{"throughput", {"dataplane", "tcp_gbit_s", "tcp_ratio", "small_kpps", "small_ratio"}};
   for (size_t i = 0; i < planes.size(); ++i) {
     const double tcp = median(rates[i][0]);
     const double small = median(rates[i][1]);
-    table.add_row({planes[i] ? to_string(planes[i].value_or(DataplaneKind::automatic)) : "plain kernel forwarding", tcp / 1e9,
-                   tcp / median(rates[0][0]), small / 1e3, small / median(rates[0][1])});
+    table.add_row(
+        {planes[i] ? to_string(planes[i].value_or(DataplaneKind::automatic)) : "plain kernel forwarding",
+         tcp / 1e9, tcp / median(rates[0][0]), small / 1e3, small / median(rates[0][1])});
   }
   return {table};
 }

@@ -9,7 +9,8 @@
 namespace sb::lab {
 
 bool Invocation::parse(const Options& options) const {
-  const auto text = parse_arguments({fmt::format("sblab {}", command), std::string(summary)}, options, arguments);
+  const auto text =
+      parse_arguments({fmt::format("sblab {}", command), std::string(summary)}, options, arguments);
   if (text) os::print(*text);
   return !text;
 }
@@ -41,9 +42,12 @@ void OutputFormat::print(Report report) const {
 
 void TopologySource::add_to(Options& options) {
   options.push_back(text_option("TOPOLOGY", "", "A file, or a generator such as ring:12", source));
-  options.push_back(text_option("format", "toml|graphml|gml|cch|weights|containerlab|edges", "Default: by the file's name or contents", load_options.format));
-  options.push_back(list_option("location", "PLACE", "Keep only a Rocketfuel map's routers there; repeatable", load_options.locations));
-  options.push_back(list_option("without-location", "PLACE", "Leave out those there; repeatable", load_options.without_locations));
+  options.push_back(text_option("format", "toml|graphml|gml|cch|weights|containerlab|edges",
+                                "Default: by the file's name or contents", load_options.format));
+  options.push_back(list_option("location", "PLACE", "Keep only a Rocketfuel map's routers there; repeatable",
+                                load_options.locations));
+  options.push_back(list_option("without-location", "PLACE", "Leave out those there; repeatable",
+                                load_options.without_locations));
 }
 
 Topology TopologySource::load() const {
@@ -58,7 +62,8 @@ void DeploymentFlags::add_to(Options& options, bool choose_protocol) {
   options.push_back({"dataplane", "auto|kernel|bpf|userspace", "For every router of a live lab",
                      [this](auto text) { dataplane = parse_dataplane(text); }});
   options.push_back(text_option("hello-interval", "DURATION", "For every daemon", hello_interval));
-  options.push_back(list_option("option", "'DAEMON[@ROUTER] FLAGS'", "More flags for a daemon; repeatable", daemon_options));
+  options.push_back(list_option("option", "'DAEMON[@ROUTER] FLAGS'", "More flags for a daemon; repeatable",
+                                daemon_options));
 }
 
 void DeploymentFlags::apply(Deployment& deployment) const {
@@ -83,7 +88,8 @@ Deployment DeploymentFlags::plan(Topology topology) const {
   return deployment;
 }
 
-Progress::Progress() : on_terminal_(isatty(STDERR_FILENO) != 0), next_(monotonic_time() + (on_terminal_ ? 1s : 10s)) {}
+Progress::Progress()
+    : on_terminal_(isatty(STDERR_FILENO) != 0), next_(monotonic_time() + (on_terminal_ ? 1s : 10s)) {}
 
 void Progress::show(const std::function<std::string()>& text) {
   if (monotonic_time() < next_) return;

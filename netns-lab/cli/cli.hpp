@@ -22,7 +22,9 @@ struct LabName {
   std::string name;
 
   LabName();
-  Option option() { return text_option("name", "NAME", "Which lab; default: $SBLAB_NAME, or 'default'", name); }
+  Option option() {
+    return text_option("name", "NAME", "Which lab; default: $SBLAB_NAME, or 'default'", name);
+  }
 };
 
 // --json, --csv and --table.

@@ -21,8 +21,9 @@ int run_demo(const Invocation& invocation) {
   if (!invocation.parse(options)) return 0;
   Deployment deployment = flags.plan(source.load());
   if (deployment.processes.empty()) throw Error("the demo needs a protocol that routes");
-  print_line(fmt::format("Topology:     {}, with {} routers and {} links", printable(deployment.topology.name),
-                         deployment.topology.nodes.size(), deployment.topology.links.size()));
+  print_line(fmt::format("Topology:     {}, with {} routers and {} links",
+                         printable(deployment.topology.name), deployment.topology.nodes.size(),
+                         deployment.topology.links.size()));
 
   catch_interrupts();
   auto lab = Lab::create(std::move(deployment));
@@ -44,10 +45,12 @@ int run_demo(const Invocation& invocation) {
   if (ends.empty()) throw Error("the probe took the path {}, which has no link to cut", path(before));
   const EndId cut = ends[ends.size() / 2];
   print_line("Path before:  " + path(before));
-  print_line(fmt::format("Cutting:      the link {}, under 10,000 packets a second", topology.link_name(cut.link)));
+  print_line(
+      fmt::format("Cutting:      the link {}, under 10,000 packets a second", topology.link_name(cut.link)));
   const FlowResult result = measure_cut(*lab, probe, cut, Cut::carrier);
   print_line("Path after:   " + path(lab->trace(probe)));
-  print_line(fmt::format("Outage:       {:.2f} ms ({} of {} packets lost)", in_milliseconds(result.outage), result.lost, result.sent));
+  print_line(fmt::format("Outage:       {:.2f} ms ({} of {} packets lost)", in_milliseconds(result.outage),
+                         result.lost, result.sent));
   lab.reset();
   print_line("The lab is gone. To keep one and look round it: sblab up " + printable(source.source));
   return 0;

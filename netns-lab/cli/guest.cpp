@@ -9,7 +9,12 @@ namespace {
 
 int boot_guest(bool interactive, const Words& program) {
   const auto text = [](const auto& bytes) { return std::string(std::begin(bytes), std::end(bytes)); };
-  Words command{"bash", "-c", text(embedded::kGuestBoot), "sblab", text(embedded::kGuestInit), interactive ? "terminal" : "batch"};
+  Words command{"bash",
+                "-c",
+                text(embedded::kGuestBoot),
+                "sblab",
+                text(embedded::kGuestInit),
+                interactive ? "terminal" : "batch"};
   command.insert(command.end(), program.begin(), program.end());
   throw os::system_error("cannot run bash", execute(command));
 }
@@ -30,7 +35,9 @@ int run_self_in_guest(const Words& arguments) {
   // A lab lasts only as long as its guest, so "up" leaves the user in a shell there.
   const bool stays = !arguments.empty() && arguments.front() == "up";
   Words program{"sblab"};
-  if (stays) program = {"bash", "-c", "sblab \"$@\" && echo 'Type exit to end the guest and its lab.' && exec bash --norc", "sblab"};
+  if (stays)
+    program = {"bash", "-c",
+               "sblab \"$@\" && echo 'Type exit to end the guest and its lab.' && exec bash --norc", "sblab"};
   program.insert(program.end(), arguments.begin(), arguments.end());
   return arguments.empty() ? boot_guest(true, {"bash", "--norc"}) : boot_guest(stays, program);
 }

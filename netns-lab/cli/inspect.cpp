@@ -22,8 +22,12 @@ struct ProbeFlags {
   Options options() {
     Option family = flag_option("ipv6", "Use IPv6", ipv6);
     family.letter = '6';
-    return {lab_name.option(), text_option("FROM", "", "A router", from), text_option("TO", "", "Another", to), family,
-            {"dscp", "N", "Mark the packets", [this](auto text) { dscp = static_cast<Dscp>(parse_integer(text, 0, 63)); }}};
+    return {lab_name.option(),
+            text_option("FROM", "", "A router", from),
+            text_option("TO", "", "Another", to),
+            family,
+            {"dscp", "N", "Mark the packets",
+             [this](auto text) { dscp = static_cast<Dscp>(parse_integer(text, 0, 63)); }}};
   }
 
   Probe probe(const Topology& topology) const {
@@ -36,9 +40,11 @@ int ping_all_pairs(Lab& lab) {
   const std::vector<Probe> probes = lab.connected_pairs();
   const std::vector<Probe> lost = lab.undelivered(probes);
   for (const Probe& probe : std::span(lost).first(std::min<size_t>(lost.size(), 20))) {
-    print_line(fmt::format("lost: {} to {} over IPv{}", lab.topology().nodes[probe.from].name, lab.topology().nodes[probe.to].name, raw(probe.family)));
+    print_line(fmt::format("lost: {} to {} over IPv{}", lab.topology().nodes[probe.from].name,
+                           lab.topology().nodes[probe.to].name, raw(probe.family)));
   }
-  print_line(fmt::format("{} of {} probes between connected routers arrived", probes.size() - lost.size(), probes.size()));
+  print_line(fmt::format("{} of {} probes between connected routers arrived", probes.size() - lost.size(),
+                         probes.size()));
   return lost.empty() ? 0 : 1;
 }
 
@@ -48,12 +54,15 @@ int ping_all_pairs(Lab& lab) {
 int run_exec(const Invocation& invocation) {
   const Words& words = invocation.arguments;
   auto rest = words.begin();
-  while (rest != words.end() && rest->starts_with('-')) rest += *rest == "--name" && rest + 1 != words.end() ? 2 : 1;
+  while (rest != words.end() && rest->starts_with('-'))
+    rest += *rest == "--name" && rest + 1 != words.end() ? 2 : 1;
   if (rest != words.end()) ++rest;
   LabName lab_name;
   std::string router;
   const Invocation own{invocation.command, invocation.summary, {words.begin(), rest}};
-  if (!own.parse({lab_name.option(), text_option("ROUTER", "", "Where to run; what follows is passed on", router)})) return 0;
+  if (!own.parse(
+          {lab_name.option(), text_option("ROUTER", "", "Where to run; what follows is passed on", router)}))
+    return 0;
   if (router.empty()) throw Error("no router is named; 'sblab status' lists them");
   if (rest != words.end() && *rest == "--") ++rest;
   Words command(rest, words.end());
@@ -69,15 +78,18 @@ int run_ping(const Invocation& invocation) {
   ProbeFlags flags;
   std::string count = "3";
   Options options = flags.options();
-  options.push_back({"count", "N", "Default: 3", [&](auto text) { count = std::to_string(parse_integer(text, 1, 10000)); }, Option::Kind::single, 'c'});
+  options.push_back({"count", "N", "Default: 3",
+                     [&](auto text) { count = std::to_string(parse_integer(text, 1, 10000)); },
+                     Option::Kind::single, 'c'});
   if (!invocation.parse(options)) return 0;
   const auto lab = Lab::open(flags.lab_name.name);
   if (flags.from.empty()) return ping_all_pairs(*lab);
   const Probe probe = flags.probe(lab->topology());
-  return lab->sandbox().run(probe.from,
-                            {"ping", "-n", "-c", count, "-i", "0.2", "-W", "2", "-Q", std::to_string(raw(probe.dscp) << 2),
-                             to_string(loopback_address(probe.to, probe.family))},
-                            lab->files().run_dir(probe.from));
+  return lab->sandbox().run(
+      probe.from,
+      {"ping", "-n", "-c", count, "-i", "0.2", "-W", "2", "-Q", std::to_string(raw(probe.dscp) << 2),
+       to_string(loopback_address(probe.to, probe.family))},
+      lab->files().run_dir(probe.from));
 }
 
 int run_trace(const Invocation& invocation) {
@@ -90,7 +102,8 @@ int run_trace(const Invocation& invocation) {
   const Probe probe = flags.probe(lab->topology());
   const Trace trace = lab->trace(probe);
   Table summary = Table::record("trace");
-  summary.field("path", path_names(lab->topology(), probe.from, {trace.hops, true})).field("delivered", trace.delivered);
+  summary.field("path", path_names(lab->topology(), probe.from, {trace.hops, true}))
+      .field("delivered", trace.delivered);
   Table hops{"hops", {"router", "interface", "labels"}};
   for (const Trace::Hop& hop : trace.hops) {
     const LinkEnd& end = lab->topology().end(hop.arrived_at);
@@ -117,7 +130,9 @@ int run_outage(const Invocation& invocation) {
   while (lab->elapsed() < duration && !was_interrupted()) os::wait_readable(-1, 10ms);
   const FlowResult result = lab->finish_flows().front();
   Table table = Table::record("outage");
-  table.field("sent", result.sent).field("lost", result.lost).field("outage_ms", in_milliseconds(result.outage));
+  table.field("sent", result.sent)
+      .field("lost", result.lost)
+      .field("outage_ms", in_milliseconds(result.outage));
   format.print({table});
   return 0;
 }
@@ -130,9 +145,14 @@ int run_capture(const Invocation& invocation) {
   Duration duration = 60s;
   Option write = text_option("write", "FILE", "The pcap file; default: standard output", path);
   write.letter = 'w';
-  if (!invocation.parse({lab_name.option(), list_option("LINK", "", "Two routers, or ROUTER:INTERFACE", link), write,
-                         {"count", "N", "Stop after this many frames", [&](auto text) { count = parse_integer(text, 1, UINT64_MAX); }, Option::Kind::single, 'c'},
-                         {"duration", "DURATION", "Default: 60s; Ctrl-C ends it early", [&](auto text) { duration = parse_duration(text); }}})) {
+  if (!invocation.parse(
+          {lab_name.option(),
+           list_option("LINK", "", "Two routers, or ROUTER:INTERFACE", link),
+           write,
+           {"count", "N", "Stop after this many frames",
+            [&](auto text) { count = parse_integer(text, 1, UINT64_MAX); }, Option::Kind::single, 'c'},
+           {"duration", "DURATION", "Default: 60s; Ctrl-C ends it early",
+            [&](auto text) { duration = parse_duration(text); }}})) {
     return 0;
   }
   const auto lab = Lab::open(lab_name.name);
@@ -141,14 +161,17 @@ int run_capture(const Invocation& invocation) {
   reader.accept("capture");
   const std::vector<EndId> ends = reader.take_link();
   reader.finish();
-  if (path == "-" && isatty(STDOUT_FILENO) != 0) throw Error("pcap is not for a terminal; add -w FILE, or pipe it into 'tshark -r -'");
+  if (path == "-" && isatty(STDOUT_FILENO) != 0)
+    throw Error("pcap is not for a terminal; add -w FILE, or pipe it into 'tshark -r -'");
 
   catch_interrupts();
   const Sniffer sniffer(lab->sandbox(), lab->wiring());
-  const PcapWriter writer(path == "-" ? os::Fd(dup(STDOUT_FILENO)) : os::open_file(path, O_WRONLY | O_CREAT | O_TRUNC), path);
+  const PcapWriter writer(
+      path == "-" ? os::Fd(dup(STDOUT_FILENO)) : os::open_file(path, O_WRONLY | O_CREAT | O_TRUNC), path);
   for (uint64_t written = 0; written < count && lab->elapsed() < duration && !was_interrupted();) {
     const auto frame = sniffer.next(50ms);
-    if (!frame || frame->towards_router || std::ranges::count(ends, frame->end.link, &EndId::link) == 0) continue;
+    if (!frame || frame->towards_router || std::ranges::count(ends, frame->end.link, &EndId::link) == 0)
+      continue;
     writer.write(frame->bytes);
     ++written;
   }

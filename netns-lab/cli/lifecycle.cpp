@@ -22,8 +22,8 @@ Table routers_table(const Lab& lab) {
       pids.push_back(std::to_string(handle->pid));
     }
     table.add_row({lab.topology().nodes[node].name, to_string(loopback_address(node, Family::ipv4)),
-                   to_string(loopback_address(node, Family::ipv6)), lab.faults().is_down(node) ? "failed" : "up", daemons,
-                   pids, lab.files().run_dir(node)});
+                   to_string(loopback_address(node, Family::ipv6)),
+                   lab.faults().is_down(node) ? "failed" : "up", daemons, pids, lab.files().run_dir(node)});
   }
   return table;
 }
@@ -53,7 +53,8 @@ int run_up(const Invocation& invocation) {
   TopologySource source;
   DeploymentFlags flags;
   bool no_wait = false;
-  Options options{lab_name.option(), flag_option("no-wait", "Do not wait until every router reaches every other", no_wait)};
+  Options options{lab_name.option(),
+                  flag_option("no-wait", "Do not wait until every router reaches every other", no_wait)};
   source.add_to(options);
   flags.add_to(options);
   if (!invocation.parse(options)) return 0;
@@ -64,8 +65,9 @@ int run_up(const Invocation& invocation) {
   const bool waits = !no_wait && !lab->deployment().processes.empty();
   if (waits) lab->wait_until_routed();
   lab->stay();
-  print_line(fmt::format("lab {} is up{} after {:.1f} s: {} routers, {} links", lab_name.name, waits ? " and routed" : "",
-                         in_seconds(lab->elapsed()), lab->topology().nodes.size(), lab->topology().links.size()));
+  print_line(fmt::format("lab {} is up{} after {:.1f} s: {} routers, {} links", lab_name.name,
+                         waits ? " and routed" : "", in_seconds(lab->elapsed()), lab->topology().nodes.size(),
+                         lab->topology().links.size()));
   return 0;
 }
 
@@ -94,7 +96,9 @@ int run_status(const Invocation& invocation) {
   }
   const auto lab = Lab::open(lab_name.name);
   Table summary = Table::record("lab");
-  summary.field("name", lab_name.name).field("topology", lab->topology().name).field("protocol", lab->deployment().protocol);
+  summary.field("name", lab_name.name)
+      .field("topology", lab->topology().name)
+      .field("protocol", lab->deployment().protocol);
   format.print({summary, routers_table(*lab), links_table(*lab)});
   return 0;
 }
@@ -105,7 +109,8 @@ int run_step(const Invocation& invocation) {
   Words words{std::string(invocation.command)};
   if (!invocation.parse({lab_name.option(), list_option("WORDS", "", "As in a scenario", words)})) return 0;
   const auto lab = Lab::open(lab_name.name);
-  if (const std::string remark = parse_step(words, lab->deployment())(*lab); !remark.empty()) print_line(remark);
+  if (const std::string remark = parse_step(words, lab->deployment())(*lab); !remark.empty())
+    print_line(remark);
   return 0;
 }
 

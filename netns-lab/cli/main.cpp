@@ -23,7 +23,8 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"capture", "Write a link's frames as pcap", run_capture},
     {"fail", "fail link A B [carrier|silent|oneway], fail router A, fail partition A...", run_step},
     {"restore", "restore link A B, restore router A, restore partition A..., restore all", run_step},
-    {"impair", "impair A B [delay=D] [jitter=D] [loss=P%] [duplicate=P%] [reorder=P%] [rate=R], or none", run_step},
+    {"impair", "impair A B [delay=D] [jitter=D] [loss=P%] [duplicate=P%] [reorder=P%] [rate=R], or none",
+     run_step},
     {"start", "start ROUTER DAEMON [fresh]", run_step},
     {"stop", "stop ROUTER DAEMON", run_step},
     {"kill", "kill ROUTER DAEMON", run_step},
@@ -39,7 +40,8 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
 void print_help() {
   print_line("Switchback's namespace lab and simulator\nUsage: sblab [--guest] COMMAND [ARGUMENTS]\n");
   for (const Subcommand& each : kSubcommands) print_line(fmt::format("  {:<10}{}", each.name, each.summary));
-  print_line("\n'sblab COMMAND --help' has the details. --guest runs it under an emulated kernel that has MPLS.");
+  print_line(
+      "\n'sblab COMMAND --help' has the details. --guest runs it under an emulated kernel that has MPLS.");
 }
 
 int run_sblab(const Words& all) {

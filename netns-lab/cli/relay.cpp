@@ -1,4 +1,5 @@
-// An impaired link for kernels without netem: a hub between TAP devices, with the simulator's model of a wire.
+// An impaired link for kernels without netem: a hub between TAP devices, with the simulator's model of a
+// wire.
 #include <linux/if_tun.h>
 #include <poll.h>
 #include <sys/prctl.h>
@@ -29,7 +30,9 @@ class Relay {
       const timespec timeout{0, wait.count()};
       ppoll(watched_.data(), watched_.size(), &timeout, nullptr);
       for (size_t end = 0; end < taps_.size(); ++end) {
-        if ((watched_[end].revents & POLLERR) != 0 && read(taps_[end].get(), nullptr, 0) < 0 && errno == EBADFD) return;
+        if ((watched_[end].revents & POLLERR) != 0 && read(taps_[end].get(), nullptr, 0) < 0 &&
+            errno == EBADFD)
+          return;
         if (watched_[end].revents != 0) receive(end);
       }
       while (held_.next_time() <= now()) deliver(held_.pop());
@@ -49,7 +52,8 @@ class Relay {
     for (int i = 0; i < 64; ++i) {
       const ssize_t size = read(taps_[end].get(), frame.data(), frame.size());
       if (size <= 0) return;
-      for (const Instant time : media_[end].transmit(now(), static_cast<size_t>(size), impairment_, random_)) {
+      for (const Instant time :
+           media_[end].transmit(now(), static_cast<size_t>(size), impairment_, random_)) {
         held_.push(time, {end, {frame.data(), static_cast<size_t>(size)}});
       }
     }
@@ -74,7 +78,9 @@ class Relay {
 int run_relay(const Invocation& invocation) {
   Words taps;
   Words settings;
-  if (!invocation.parse({list_option("tap", "NAME", "Repeatable", taps), list_option("SETTINGS", "", "As for impair", settings)})) return 0;
+  if (!invocation.parse({list_option("tap", "NAME", "Repeatable", taps),
+                         list_option("SETTINGS", "", "As for impair", settings)}))
+    return 0;
   if (taps.size() < 2) throw Error("a relay needs two --tap devices; 'sblab impair' sets them up");
   Relay(taps, parse_impairment(settings)).run();
   return 0;

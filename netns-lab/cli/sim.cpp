@@ -8,7 +8,8 @@ namespace {
 
 std::string shell_word(const std::string& word) {
   const bool plain = std::ranges::all_of(word, [](char letter) {
-    return std::isalnum(static_cast<unsigned char>(letter)) != 0 || std::string_view("_-./:=,%@+").find(letter) != std::string_view::npos;
+    return std::isalnum(static_cast<unsigned char>(letter)) != 0 ||
+           std::string_view("_-./:=,%@+").find(letter) != std::string_view::npos;
   });
   if (plain && !word.empty()) return word;
   std::string literal = "'";
@@ -22,8 +23,10 @@ class SimCommand {
 
   int run() {
     if (!invocation_.parse(options())) return 0;
-    if (chaos_ && (every_failure_ || is_scenario())) throw Error("--chaos takes neither --every-failure nor a scenario");
-    if (!every_failure_ && (protection_only_ || study_.pairs != 0)) throw Error("--protection-only and --pairs go with --every-failure");
+    if (chaos_ && (every_failure_ || is_scenario()))
+      throw Error("--chaos takes neither --every-failure nor a scenario");
+    if (!every_failure_ && (protection_only_ || study_.pairs != 0))
+      throw Error("--protection-only and --pairs go with --every-failure");
     if (!chaos_ && seeds_ != 0) throw Error("--seeds goes with --chaos");
     sim_.links = parse_impairment(impairments_);
     if (log_) sim_.log = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
@@ -33,14 +36,22 @@ class SimCommand {
  private:
   Options options() {
     Options options{
-        {"seed", "N", "Decides all chance; default: 1", [this](auto text) { sim_.seed = parse_integer(text, 0, INT64_MAX); }},
-        list_option("impair", "SETTING", "For every link, such as loss=1% or rate=64k; repeatable", impairments_),
+        {"seed", "N", "Decides all chance; default: 1",
+         [this](auto text) { sim_.seed = parse_integer(text, 0, INT64_MAX); }},
+        list_option("impair", "SETTING", "For every link, such as loss=1% or rate=64k; repeatable",
+                    impairments_),
         flag_option("every-failure", "Fail each link and each router in turn", every_failure_),
-        flag_option("protection-only", "With it: only ask what the FIBs do, which is much faster", protection_only_),
-        {"pairs", "N", "With it: also this many random pairs of failures", [this](auto text) { study_.pairs = parse_integer(text, 0, 1'000'000); }},
-        flag_option("chaos", "Random faults, then calm, then the checks; on varied networks unless one is named", chaos_),
-        {"seeds", "N", "With it: how many runs, from --seed on; default: 1", [this](auto text) { seeds_ = parse_integer(text, 1, INT32_MAX); }},
-        list_option("ask", "'ROUTER DAEMON COMMAND'", "Print a daemon's answer at the end; repeatable", questions_),
+        flag_option("protection-only", "With it: only ask what the FIBs do, which is much faster",
+                    protection_only_),
+        {"pairs", "N", "With it: also this many random pairs of failures",
+         [this](auto text) { study_.pairs = parse_integer(text, 0, 1'000'000); }},
+        flag_option("chaos",
+                    "Random faults, then calm, then the checks; on varied networks unless one is named",
+                    chaos_),
+        {"seeds", "N", "With it: how many runs, from --seed on; default: 1",
+         [this](auto text) { seeds_ = parse_integer(text, 1, INT32_MAX); }},
+        list_option("ask", "'ROUTER DAEMON COMMAND'", "Print a daemon's answer at the end; repeatable",
+                    questions_),
         flag_option("log", "Print the daemons' logs on standard error", log_)};
     source_.add_to(options);
     flags_.add_to(options);
@@ -52,15 +63,22 @@ class SimCommand {
 
   int simulate() {
     std::optional<Scenario> scenario;
-    if (is_scenario()) flags_.apply(scenario.emplace(Scenario::parse(TextFile::read(source_.source))).deployment);
+    if (is_scenario())
+      flags_.apply(scenario.emplace(Scenario::parse(TextFile::read(source_.source))).deployment);
     std::string phase = "converging";
-    sim_.progress = [&](Duration time) { progress_.show([&] { return fmt::format("{}: {:.3f} s simulated", phase, in_seconds(time)); }); };
+    sim_.progress = [&](Duration time) {
+      progress_.show([&] { return fmt::format("{}: {:.3f} s simulated", phase, in_seconds(time)); });
+    };
     Simulator simulator(scenario ? scenario->deployment : flags_.plan(source_.load()), sim_);
-    if (scenario) scenario->run(simulator, [&](const std::string& line) { fmt::print(format_.json || format_.csv ? stderr : stdout, "{}\n", line); });
+    if (scenario)
+      scenario->run(simulator, [&](const std::string& line) {
+        fmt::print(format_.json || format_.csv ? stderr : stdout, "{}\n", line);
+      });
     std::ignore = std::fflush(stdout);
     Violations violations = settle_and_check(simulator);
     Report report = describe_run(simulator);
-    for (const std::string& question : questions_) std::ranges::copy(ask(simulator, question), std::back_inserter(report));
+    for (const std::string& question : questions_)
+      std::ranges::copy(ask(simulator, question), std::back_inserter(report));
     if (every_failure_) {
       study_.converge = !protection_only_;
       study_.seed = sim_.seed;
@@ -74,7 +92,8 @@ class SimCommand {
     report.push_back(violations_table(violations));
     progress_.clear();
     format_.print(report);
-    if (!violations.empty()) throw Error("a check failed: {}: {}", violations.front().check, violations.front().detail);
+    if (!violations.empty())
+      throw Error("a check failed: {}: {}", violations.front().check, violations.front().detail);
     return 0;
   }
 
@@ -82,7 +101,8 @@ class SimCommand {
     WordReader reader(split_words(question), simulator.deployment());
     const ProcessId process = reader.take_process();
     const auto reply = simulator.command(process, reader.take_rest());
-    if (!reply || reply->status != Reply::Status::ok) throw Error("--ask: {}", reply ? reply->error : "the daemon is not running");
+    if (!reply || reply->status != Reply::Status::ok)
+      throw Error("--ask: {}", reply ? reply->error : "the daemon is not running");
     return reply->report;
   }
 
@@ -91,6 +111,7 @@ class SimCommand {
     Words words{"sblab", "sim"};
     for (auto word = invocation_.arguments.begin(); word != invocation_.arguments.end(); ++word) {
       const std::string_view flag = split_once(*word, '=').first;
+      if (flag == "--json" || flag == "--csv") continue;
       if (flag != "--seed" && flag != "--seeds") {
         words.push_back(shell_word(*word));
       } else if (flag == *word) {
@@ -101,24 +122,32 @@ class SimCommand {
   }
 
   int chaos() {
-    const std::optional<Topology> given = source_.source.empty() ? std::nullopt : std::optional(source_.load());
+    const std::optional<Topology> given =
+        source_.source.empty() ? std::nullopt : std::optional(source_.load());
     const uint64_t first = sim_.seed;
     const uint64_t runs = std::max<uint64_t>(seeds_, 1);
     Table failures{"failed_seeds", {"seed", "topology", "check", "detail", "reproduce"}};
     Table script{"script", {"step"}};
     for (sim_.seed = first; sim_.seed < first + runs; ++sim_.seed) {
-      progress_.show([&] { return fmt::format("run {} of {}; {} failed", sim_.seed - first + 1, runs, failures.rows.size()); });
+      progress_.show([&] {
+        return fmt::format("run {} of {}; {} failed", sim_.seed - first + 1, runs, failures.rows.size());
+      });
       const ChaosRun result = run_chaos(flags_.plan(given ? *given : chaos_topology(sim_.seed)), sim_);
       for (const std::string& line : runs == 1 ? result.script : Words()) script.add_row({line});
       if (result.violations.empty()) continue;
-      failures.add_row({sim_.seed, result.topology, result.violations.front().check, result.violations.front().detail, reproduction(sim_.seed)});
+      failures.add_row({sim_.seed, result.topology, result.violations.front().check,
+                        result.violations.front().detail, reproduction(sim_.seed)});
     }
     Table summary = Table::record("chaos");
-    summary.field("protocol", flags_.protocol).field("first_seed", first).field("runs", runs).field("failed", failures.rows.size());
+    summary.field("protocol", flags_.protocol)
+        .field("first_seed", first)
+        .field("runs", runs)
+        .field("failed", failures.rows.size());
     progress_.clear();
     format_.print(runs == 1 ? Report{summary, script, failures} : Report{summary, failures});
     if (failures.rows.empty()) return 0;
-    throw Error("{} of {} runs failed; to repeat the first: {}", failures.rows.size(), runs, to_string(failures.at(0, "reproduce")));
+    throw Error("{} of {} runs failed; to repeat the first: {}", failures.rows.size(), runs,
+                to_string(failures.at(0, "reproduce")));
   }
 
   const Invocation& invocation_;

@@ -11,11 +11,13 @@ namespace {
 
 Report topology_details(const Topology& topology) {
   const Oracle::WeakPoints weak = Oracle(topology).weak_points();
-  Table routers{"router_list", {"router", "label", "ipv4", "links", "latitude", "longitude", "articulation_point"}};
+  Table routers{"router_list",
+                {"router", "label", "ipv4", "links", "latitude", "longitude", "articulation_point"}};
   for (NodeId id = 0; id < topology.nodes.size(); ++id) {
     const Node& node = topology.nodes[id];
     routers.add_row({node.name, node.label, to_string(loopback_address(id, Family::ipv4)), node.ports.size(),
-                     node.position ? node.position->latitude : Value(), node.position ? node.position->longitude : Value(),
+                     node.position ? node.position->latitude : Value(),
+                     node.position ? node.position->longitude : Value(),
                      std::ranges::binary_search(weak.articulation_points, id)});
   }
   Table links{"link_list", {"ends", "costs", "bandwidth_bps", "delay_ms", "bridge"}};
@@ -23,8 +25,9 @@ Report topology_details(const Topology& topology) {
     const Link& link = topology.links[id];
     Words costs;
     for (const LinkEnd& end : link.ends) costs.push_back(std::to_string(end.cost.value_or(1)));
-    links.add_row({split_words(topology.link_name(id)), costs, link.bandwidth == Rate{} ? Value() : raw(link.bandwidth),
-                   link.delay ? in_milliseconds(*link.delay) : Value(), std::ranges::binary_search(weak.bridges, id)});
+    links.add_row(
+        {split_words(topology.link_name(id)), costs, link.bandwidth == Rate{} ? Value() : raw(link.bandwidth),
+         link.delay ? in_milliseconds(*link.delay) : Value(), std::ranges::binary_search(weak.bridges, id)});
   }
   return {routers, links};
 }

@@ -30,12 +30,13 @@ chmod 666 /dev/net/tun
 ip link set lo up
 if [ "$sblab_mode" = terminal ]; then
   setsid -c /bin/bash /run/program <>/dev/ttyS1 >&0 2>&0
+  echo $? >/dev/ttyS3
 else
   exec 3>/dev/ttyS1 4>/dev/ttyS2
   stty raw <&3 && stty raw <&4
-  /bin/bash /run/program </dev/null >&3 2>&4 3>&- 4>&-
+  # Through pipes, so that the program does not take its output for a terminal.
+  { { /bin/bash /run/program </dev/null 3>&- 4>&- 5>&-; echo $? >/dev/ttyS3; } 2>&1 >&5 | cat >&4; } 5>&1 | cat >&3
 fi
-echo $? >/dev/ttyS3
 # Setting a port waits until its output has drained.
 for port in 1 2 3; do stty raw </dev/ttyS$port; done
 poweroff -f

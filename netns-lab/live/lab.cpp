@@ -22,7 +22,8 @@ std::optional<ProcessHandle> read_handle(const std::string& path) {
 std::unique_ptr<Lab> Lab::create(const std::string& name, Deployment deployment) {
   const size_t routers = deployment.topology.nodes.size();
   if (routers > kMaxRouters || deployment.topology.links.size() > 10 * kMaxRouters) {
-    throw Error("a lab holds at most {} routers and {} links; use 'sblab sim'", kMaxRouters, 10 * kMaxRouters);
+    throw Error("a lab holds at most {} routers and {} links; use 'sblab sim'", kMaxRouters,
+                10 * kMaxRouters);
   }
   for (const Process& process : deployment.processes) configure_daemon(process);
   const LabFiles files(name);
@@ -94,7 +95,8 @@ void Lab::wait_until_routed(Duration patience) {
   const auto routed = [&] {
     check_daemons();
     // While nothing is routed, one probe says as much as thousands.
-    if (!missing.empty() && !prober_.undelivered({missing.back()}, 5ms + probe_patience() / 20).empty()) return false;
+    if (!missing.empty() && !prober_.undelivered({missing.back()}, 5ms + probe_patience() / 20).empty())
+      return false;
     missing = prober_.undelivered(missing, probe_patience() / 4);
     return missing.empty();
   };
@@ -125,12 +127,14 @@ void Lab::impair(LinkId link, const Impairment& impairment) {
   }
   wiring_.add_taps(link);
   Words command{"sblab", "relay"};
-  for (size_t end = 0; end < topology().links[link].ends.size(); ++end) command.push_back("--tap=" + Wiring::tap_name({link, end}));
+  for (size_t end = 0; end < topology().links[link].ends.size(); ++end)
+    command.push_back("--tap=" + Wiring::tap_name({link, end}));
   std::ranges::copy(to_words(impairment), std::back_inserter(command));
   const std::string log = files_.directory() + "/relay.log";
   const ProcessHandle relay = sandbox_.spawn(wiring_.wire_namespace(), command, log);
   os::write_file(relay_file, relay.text());
-  if (!wait_until([&] { return !relay.is_alive() || wiring_.taps_are_open(link); }, 30s) || !relay.is_alive()) {
+  if (!wait_until([&] { return !relay.is_alive() || wiring_.taps_are_open(link); }, 30s) ||
+      !relay.is_alive()) {
     throw Error("the link's relay did not start: {}", trim(os::read_file(log)));
   }
   wiring_.route_through_taps(link, faults());
@@ -141,12 +145,15 @@ std::string Lab::path_of(ProcessId process, std::string_view extension) const {
   return fmt::format("{}/{}.{}", files_.run_dir(which.node), which.program, extension);
 }
 
-std::optional<ProcessHandle> Lab::handle_of(ProcessId process) const { return read_handle(path_of(process, "pid")); }
+std::optional<ProcessHandle> Lab::handle_of(ProcessId process) const {
+  return read_handle(path_of(process, "pid"));
+}
 
 void Lab::start_process(ProcessId process) {
   if (is_running(process)) return;
   const Process& which = deployment().processes[process];
-  Words command{which.program, "--run-dir=" + files_.run_dir(which.node), "--state-dir=" + path_of(process, "state")};
+  Words command{which.program, "--run-dir=" + files_.run_dir(which.node),
+                "--state-dir=" + path_of(process, "state")};
   std::ranges::copy(which.arguments, std::back_inserter(command));
   const ProcessHandle handle = started_[process] = sandbox_.spawn(which.node, command, log_path(process));
   os::write_file(path_of(process, "pid"), handle.text());
@@ -169,7 +176,8 @@ void Lab::check_daemons() const {
     if (handle.is_alive()) continue;
     const std::string log = os::read_file(log_path(process));
     const Process& which = deployment().processes[process];
-    throw Error("{} on {} has exited: {}", which.program, topology().nodes[which.node].name, split(trim(log), '\n').back());
+    throw Error("{} on {} has exited: {}", which.program, topology().nodes[which.node].name,
+                split(trim(log), '\n').back());
   }
 }
 
@@ -185,7 +193,9 @@ Duration Lab::probe_patience() const {
   return patience;
 }
 
-std::vector<Probe> Lab::undelivered(const std::vector<Probe>& probes) { return prober_.undelivered(probes, probe_patience()); }
+std::vector<Probe> Lab::undelivered(const std::vector<Probe>& probes) {
+  return prober_.undelivered(probes, probe_patience());
+}
 
 std::vector<FlowResult> Lab::finish_flows() {
   std::vector<FlowResult> results;

@@ -36,7 +36,9 @@ class Lab final : public Testbed {
   void wait(Duration duration) override;
   std::vector<Probe> undelivered(const std::vector<Probe>& probes) override;
   Trace trace(const Probe& probe) override { return prober_.trace(probe, probe_patience()); }
-  void start_flow(const Probe& probe, Duration interval) override { flows_.emplace_back(sandbox_, probe, interval); }
+  void start_flow(const Probe& probe, Duration interval) override {
+    flows_.emplace_back(sandbox_, probe, interval);
+  }
   std::vector<FlowResult> finish_flows() override;
 
   // Nothing unless it is running.

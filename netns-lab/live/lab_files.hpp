@@ -31,8 +31,8 @@ class LabFiles {
   const std::string& directory() const { return directory_; }
   std::string run_dir(NodeId node) const { return fmt::format("{}/r{}", directory_, node + 1); }
 
-  // Makes the directory, clearing away what a dead lab left. Throws if the lab is up. The lock that it returns
-  // keeps others from taking the lab for dead until it has been saved.
+  // Makes the directory, clearing away what a dead lab left. Throws if the lab is up. The lock that it
+  // returns keeps others from taking the lab for dead until it has been saved.
   os::Fd claim() const;
   void remove() const;
   // Nothing if the lab is not up.

@@ -16,7 +16,8 @@ Bytes numbered(uint64_t number) {
 }
 
 std::optional<uint64_t> number_of(const Bytes& payload) {
-  return payload.size() == sizeof(uint64_t) ? std::optional(read_big_endian<uint64_t>(payload, 0)) : std::nullopt;
+  return payload.size() == sizeof(uint64_t) ? std::optional(read_big_endian<uint64_t>(payload, 0))
+                                            : std::nullopt;
 }
 
 std::vector<Label> labels_of(ByteView frame) {
@@ -33,17 +34,20 @@ std::vector<Label> labels_of(ByteView frame) {
 }  // namespace
 
 ProbeSocket::ProbeSocket(const Sandbox& sandbox, NodeId node, Family family) : family_(family) {
-  sandbox.inside(node, [&] { socket_ = os::open_socket(os::address_family(family), SOCK_DGRAM | SOCK_NONBLOCK); });
+  sandbox.inside(node,
+                 [&] { socket_ = os::open_socket(os::address_family(family), SOCK_DGRAM | SOCK_NONBLOCK); });
   os::set_receive_buffer(socket_, 4 << 20);
   os::set_send_buffer(socket_, 4 << 20);
   // A detour round a long ring can take more than the usual 64 hops.
-  os::set_option(socket_, family == Family::ipv4 ? SOL_IP : SOL_IPV6, family == Family::ipv4 ? IP_TTL : IPV6_UNICAST_HOPS, 255);
+  os::set_option(socket_, family == Family::ipv4 ? SOL_IP : SOL_IPV6,
+                 family == Family::ipv4 ? IP_TTL : IPV6_UNICAST_HOPS, 255);
   os::bind_socket(socket_, os::SocketAddress::ip(loopback_address(node, family), 0));
   os::check(getsockname(socket_.get(), address_.get(), &address_.size), "cannot name a socket");
 }
 
 void ProbeSocket::set_dscp(Dscp dscp) const {
-  os::set_option(socket_, family_ == Family::ipv4 ? SOL_IP : SOL_IPV6, family_ == Family::ipv4 ? IP_TOS : IPV6_TCLASS, raw(dscp) << 2);
+  os::set_option(socket_, family_ == Family::ipv4 ? SOL_IP : SOL_IPV6,
+                 family_ == Family::ipv4 ? IP_TOS : IPV6_TCLASS, raw(dscp) << 2);
 }
 
 void ProbeSocket::send(const ProbeSocket& to, ByteView payload) const {
@@ -56,8 +60,10 @@ std::optional<Bytes> ProbeSocket::receive() const {
   return size < 0 ? std::nullopt : std::optional(Bytes(buffer.data(), static_cast<size_t>(size)));
 }
 
-Sniffer::Sniffer(const Sandbox& sandbox, const Wiring& wiring, uint32_t least, uint32_t most) : wiring_(wiring) {
-  sandbox.inside(wiring.wire_namespace(), [&] { socket_ = os::open_socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK); });
+Sniffer::Sniffer(const Sandbox& sandbox, const Wiring& wiring, uint32_t least, uint32_t most)
+    : wiring_(wiring) {
+  sandbox.inside(wiring.wire_namespace(),
+                 [&] { socket_ = os::open_socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK); });
   const std::array<sock_filter, 5> by_size{{
       BPF_STMT(BPF_LD | BPF_W | BPF_LEN, 0),
       BPF_JUMP(BPF_JMP | BPF_JGE | BPF_K, least, 0, 2),
@@ -77,7 +83,8 @@ std::optional<Sniffer::Frame> Sniffer::next(Duration patience) const {
     const ssize_t size = recvfrom(socket_.get(), buffer.data(), buffer.size(), 0, from.get(), &from.size);
     const auto& origin = from.as<sockaddr_ll>();
     const auto end = wiring_.end_of(PortId{static_cast<uint32_t>(origin.sll_ifindex)});
-    if (size >= ETH_HLEN && end) return Frame{*end, origin.sll_pkttype == PACKET_OUTGOING, {buffer.data(), static_cast<size_t>(size)}};
+    if (size >= ETH_HLEN && end)
+      return Frame{*end, origin.sll_pkttype == PACKET_OUTGOING, {buffer.data(), static_cast<size_t>(size)}};
   }
   return std::nullopt;
 }
@@ -136,12 +143,15 @@ Trace Prober::trace(const Probe& probe, Duration patience) {
   sender.send(receiver, payload);
 
   Trace trace;
-  while (!trace.delivered && os::wait_readable(receiver.fd(), patience)) trace.delivered = receiver.receive() == payload;
+  while (!trace.delivered && os::wait_readable(receiver.fd(), patience))
+    trace.delivered = receiver.receive() == payload;
   while (const auto frame = sniffer.next({})) {
     const MacAddress mac = mac_address(topology_.end(frame->end));
-    const bool for_this_end = std::ranges::equal(ByteView(frame->bytes).substr(0, 6), mac.bytes, {}, [](char byte) { return static_cast<uint8_t>(byte); });
+    const bool for_this_end = std::ranges::equal(ByteView(frame->bytes).substr(0, 6), mac.bytes, {},
+                                                 [](char byte) { return static_cast<uint8_t>(byte); });
     // An ICMP error quotes the payload too, but travels with more in front of it.
-    const size_t headers = ETH_HLEN + labels_of(frame->bytes).size() * kLabelSize + (probe.family == Family::ipv4 ? 28 : 48);
+    const size_t headers =
+        ETH_HLEN + labels_of(frame->bytes).size() * kLabelSize + (probe.family == Family::ipv4 ? 28 : 48);
     if (frame->towards_router && for_this_end && frame->bytes.find(payload) == headers) {
       trace.hops.push_back({frame->end, labels_of(frame->bytes)});
     }
@@ -152,7 +162,8 @@ Trace Prober::trace(const Probe& probe, Duration patience) {
 Flow::Flow(const Sandbox& sandbox, const Probe& probe, Duration interval)
     : sender_(sandbox, probe.from, probe.family), receiver_(sandbox, probe.to, probe.family) {
   sender_.set_dscp(probe.dscp);
-  thread_ = std::jthread([this, interval](const std::stop_token& stop) { send_until_stopped(stop, interval); });
+  thread_ =
+      std::jthread([this, interval](const std::stop_token& stop) { send_until_stopped(stop, interval); });
 }
 
 void Flow::send_until_stopped(const std::stop_token& stop, Duration interval) {
@@ -165,7 +176,8 @@ void Flow::send_until_stopped(const std::stop_token& stop, Duration interval) {
     sender_.send(receiver_, numbered(sent_at_.size() - 1));
     collect();
     due = std::max(due + interval, monotonic_time());  // No burst to catch up after a stall.
-    while (!stop.stop_requested() && monotonic_time() < due) os::wait_readable(-1, std::min<Duration>(due - monotonic_time(), 100ms));
+    while (!stop.stop_requested() && monotonic_time() < due)
+      os::wait_readable(-1, std::min<Duration>(due - monotonic_time(), 100ms));
   } while (!stop.stop_requested() && due < end);
 }
 

@@ -1,4 +1,5 @@
-// Real UDP packets between the routers' loopback addresses. They show what the network does, whoever routes it.
+// Real UDP packets between the routers' loopback addresses. They show what the network does, whoever routes
+// it.
 #pragma once
 
 #include <thread>

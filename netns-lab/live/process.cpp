@@ -34,7 +34,8 @@ std::optional<ProcessHandle> ProcessHandle::of(pid_t pid) {
 std::optional<ProcessHandle> ProcessHandle::parse(std::string_view text) {
   try {
     const auto [id, start] = split_once(trim(text), ' ');
-    return ProcessHandle{static_cast<pid_t>(parse_integer(id, 1, INT32_MAX)), parse_integer(start, 0, UINT64_MAX)};
+    return ProcessHandle{static_cast<pid_t>(parse_integer(id, 1, INT32_MAX)),
+                         parse_integer(start, 0, UINT64_MAX)};
   } catch (const Error&) {
     return std::nullopt;
   }
@@ -83,8 +84,10 @@ std::string program_directory() { return std::filesystem::read_symlink("/proc/se
 
 int execute(const Words& command) {
   const char* inherited = secure_getenv("PATH");
-  const std::string path = fmt::format("{}:{}:/usr/sbin:/sbin", program_directory(), inherited != nullptr ? inherited : "/usr/bin");
-  setenv("PATH", path.c_str(), 1);  // NOLINT(concurrency-mt-unsafe): only ever after fork, or with one thread.
+  const std::string path = fmt::format("{}:{}:/usr/sbin:/sbin", program_directory(),
+                                       inherited != nullptr ? inherited : "/usr/bin");
+  setenv("PATH", path.c_str(),
+         1);  // NOLINT(concurrency-mt-unsafe): only ever after fork, or with one thread.
   Words copy = command;
   std::vector<char*> arguments;
   for (std::string& word : copy) arguments.push_back(word.data());

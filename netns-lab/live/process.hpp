@@ -22,7 +22,8 @@ struct ProcessHandle {
   void end(int signal) const;
 };
 
-// After catch_interrupts(), SIGINT, SIGTERM and SIGHUP make the next pause_for() throw, so that destructors run.
+// After catch_interrupts(), SIGINT, SIGTERM and SIGHUP make the next pause_for() throw, so that destructors
+// run.
 void catch_interrupts();
 bool was_interrupted();
 void pause_for(Duration duration);

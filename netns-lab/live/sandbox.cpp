@@ -26,7 +26,8 @@ constexpr int kFirstNamespaceFd = 10;
 void become_root_of_a_user_namespace() {
   const std::string users = fmt::format("0 {} 1", geteuid());
   const std::string groups = fmt::format("0 {} 1", getegid());
-  if (unshare(CLONE_NEWUSER) < 0) throw Error("user namespaces are not allowed here; run sblab as root, or use --guest");
+  if (unshare(CLONE_NEWUSER) < 0)
+    throw Error("user namespaces are not allowed here; run sblab as root, or use --guest");
   os::write_file("/proc/self/setgroups", "deny");
   os::write_file("/proc/self/uid_map", users);
   os::write_file("/proc/self/gid_map", groups);
@@ -50,8 +51,9 @@ void detach_from_terminal(const std::string& log) {
     detach_from_terminal("/dev/null");
     for (size_t i = 0; i < namespaces; ++i) {
       os::check(unshare(CLONE_NEWNET), "cannot create a network namespace");
-      os::check(dup2(os::open_file("/proc/self/ns/net", O_RDONLY).get(), kFirstNamespaceFd + static_cast<int>(i)),
-                "cannot hold a network namespace");
+      os::check(
+          dup2(os::open_file("/proc/self/ns/net", O_RDONLY).get(), kFirstNamespaceFd + static_cast<int>(i)),
+          "cannot hold a network namespace");
     }
   } catch (const Error& error) {
     std::ignore = write(kReadyFd, error.what(), strlen(error.what()));
@@ -93,9 +95,12 @@ Sandbox::Sandbox(size_t namespaces, const std::string& directory) {
   if (geteuid() != 0) become_root_of_a_user_namespace();
   os::Pipe lifeline;
   os::Pipe ready;
-  const auto pid = static_cast<pid_t>(syscall(SYS_clone, CLONE_NEWPID | SIGCHLD, nullptr, nullptr, nullptr, nullptr));
-  if (pid < 0 && errno == EPERM) throw Error("namespaces are not permitted; grant CAP_SYS_ADMIN, or use --guest");
-  if (os::check(pid, "cannot create a PID namespace") == 0) keep(namespaces, directory, lifeline.reader.get(), ready.writer.get());
+  const auto pid =
+      static_cast<pid_t>(syscall(SYS_clone, CLONE_NEWPID | SIGCHLD, nullptr, nullptr, nullptr, nullptr));
+  if (pid < 0 && errno == EPERM)
+    throw Error("namespaces are not permitted; grant CAP_SYS_ADMIN, or use --guest");
+  if (os::check(pid, "cannot create a PID namespace") == 0)
+    keep(namespaces, directory, lifeline.reader.get(), ready.writer.get());
   ready.writer = {};
   lifeline_ = std::move(lifeline.writer);
   keeper_ = ProcessHandle::of(pid).value_or(ProcessHandle{});
@@ -107,7 +112,8 @@ Sandbox::Sandbox(size_t namespaces, const std::string& directory) {
 
 Sandbox::Sandbox(const ProcessHandle& keeper) : keeper_(keeper) {
   const std::string theirs = fmt::format("/proc/{}/ns/user", keeper.pid);
-  if (geteuid() != 0) os::check(setns(os::open_file(theirs, O_RDONLY).get(), CLONE_NEWUSER), "cannot join the lab");
+  if (geteuid() != 0)
+    os::check(setns(os::open_file(theirs, O_RDONLY).get(), CLONE_NEWUSER), "cannot join the lab");
 }
 
 void Sandbox::stay() {
@@ -146,19 +152,23 @@ void Sandbox::enter_for_children(size_t index) const {
   os::check(setns(pids.get(), CLONE_NEWPID), "cannot enter the lab's PID namespace");
 }
 
-// Three forks: the first may join the PID namespace, and the second exits there, so the keeper adopts the third.
+// Three forks: the first may join the PID namespace, and the second exits there, so the keeper adopts the
+// third.
 ProcessHandle Sandbox::spawn(size_t index, const Words& command, const std::string& log) const {
   os::Pipe answer;
   const pid_t child = os::check(fork(), "cannot start a process");
   if (child == 0) {
     finish_child(answer.writer.get(), [&] {
       enter_for_children(index);
-      if (const pid_t second = os::check(fork(), "cannot start a process"); second != 0) return wait_for_child(second);
+      if (const pid_t second = os::check(fork(), "cannot start a process"); second != 0)
+        return wait_for_child(second);
       if (os::check(fork(), "cannot start a process") != 0) return 0;
       detach_from_terminal(log);
       // The host's /proc gives the id under which the host knows us.
-      const auto self = static_cast<pid_t>(parse_integer(std::filesystem::read_symlink("/proc/self").string(), 1, INT32_MAX));
-      os::write_all(answer.writer.get(), ProcessHandle::of(self).value_or(ProcessHandle{}).text() + "\n", "a pipe");
+      const auto self = static_cast<pid_t>(
+          parse_integer(std::filesystem::read_symlink("/proc/self").string(), 1, INT32_MAX));
+      os::write_all(answer.writer.get(), ProcessHandle::of(self).value_or(ProcessHandle{}).text() + "\n",
+                    "a pipe");
       return execute_or_throw(command);
     });
   }
@@ -176,13 +186,15 @@ int Sandbox::run(size_t index, const Words& command, const std::string& run_dir)
   if (child == 0) {
     finish_child(STDERR_FILENO, [&] {
       enter_for_children(index);
-      if (const pid_t inner = os::check(fork(), "cannot start a process"); inner != 0) return supervise(inner);
+      if (const pid_t inner = os::check(fork(), "cannot start a process"); inner != 0)
+        return supervise(inner);
       // Where mounting is not allowed, the program sees the host's /proc and /sys, which seldom matters.
       if (unshare(CLONE_NEWNS) == 0 && mount(nullptr, "/", nullptr, MS_REC | MS_SLAVE, nullptr) == 0) {
         mount("proc", "/proc", "proc", MS_NOSUID | MS_NODEV | MS_NOEXEC, nullptr);
         mount("sysfs", "/sys", "sysfs", MS_NOSUID | MS_NODEV | MS_NOEXEC, nullptr);
       }
-      setenv("SWITCHBACK_RUN_DIR", run_dir.c_str(), 1);  // NOLINT(concurrency-mt-unsafe): one thread after fork.
+      setenv("SWITCHBACK_RUN_DIR", run_dir.c_str(),
+             1);  // NOLINT(concurrency-mt-unsafe): one thread after fork.
       return execute_or_throw(command);
     });
   }

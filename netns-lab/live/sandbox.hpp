@@ -7,12 +7,14 @@ namespace sb::lab {
 
 // A set of network namespaces, and every process that runs in them.
 //
-// One keeper process holds the namespaces open and is the init of a PID namespace, so when it ends, the kernel
-// ends everything else. It ends by itself once the process that made it is gone, however that happened, unless
-// it was told to stay. Nothing is mounted, and nothing is created in the host's network namespace.
+// One keeper process holds the namespaces open and is the init of a PID namespace, so when it ends, the
+// kernel ends everything else. It ends by itself once the process that made it is gone, however that
+// happened, unless it was told to stay. Nothing is mounted, and nothing is created in the host's network
+// namespace.
 class Sandbox {
  public:
-  // The keeper removes `directory` when it ends by itself. Without root, this process enters a user namespace.
+  // The keeper removes `directory` when it ends by itself. Without root, this process enters a user
+  // namespace.
   Sandbox(size_t namespaces, const std::string& directory);
   // Joins a sandbox that was told to stay.
   explicit Sandbox(const ProcessHandle& keeper);

@@ -11,12 +11,14 @@ void set_if_present(const std::string& sysctl, std::string_view value) {
 
 }  // namespace
 
-Wiring::Wiring(const Topology& topology, const Sandbox& sandbox) : topology_(topology), sandbox_(sandbox), socket_(sandbox.open_netlink(wire_namespace())) {}
+Wiring::Wiring(const Topology& topology, const Sandbox& sandbox)
+    : topology_(topology), sandbox_(sandbox), socket_(sandbox.open_netlink(wire_namespace())) {}
 
 void Wiring::build() {
   sandbox_.inside(wire_namespace(), [] {
     set_if_present("net/ipv6/conf/default/disable_ipv6", "1");
-    for (const std::string table : {"ip", "ip6", "arp"}) set_if_present("net/bridge/bridge-nf-call-" + table + "tables", "0");
+    for (const std::string table : {"ip", "ip6", "arp"})
+      set_if_present("net/bridge/bridge-nf-call-" + table + "tables", "0");
   });
   netlink::Batch batch;
   for (LinkId link = 0; link < topology_.links.size(); ++link) add_link(link, batch);
@@ -31,10 +33,14 @@ void Wiring::build() {
 }
 
 void Wiring::add_bridge(netlink::Batch& batch, PortId index, const std::string& name) {
-  const ifinfomsg header{.ifi_index = static_cast<int>(raw(index)), .ifi_flags = IFF_UP, .ifi_change = IFF_UP};
-  netlink::Message message = batch.add(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, header).put_text(IFLA_IFNAME, name);
+  const ifinfomsg header{
+      .ifi_index = static_cast<int>(raw(index)), .ifi_flags = IFF_UP, .ifi_change = IFF_UP};
+  netlink::Message message =
+      batch.add(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, header).put_text(IFLA_IFNAME, name);
   message.nest(IFLA_LINKINFO, [&] {
-    message.put_text(IFLA_INFO_KIND, "bridge").nest(IFLA_INFO_DATA, [&] { message.put(IFLA_BR_MCAST_SNOOPING, uint8_t{0}); });
+    message.put_text(IFLA_INFO_KIND, "bridge").nest(IFLA_INFO_DATA, [&] {
+      message.put(IFLA_BR_MCAST_SNOOPING, uint8_t{0});
+    });
   });
 }
 
@@ -51,9 +57,10 @@ void Wiring::add_link(LinkId link, netlink::Batch& batch) {
     const LinkEnd& end = topology_.links[link].ends[i];
     const PortId port = wire_port({link, i});
     namespaces.push_back(sandbox_.open_namespace(end.node));
-    netlink::add_veth(batch, {fmt::format("r{}e{}", end.node + 1, end.port), port},
-                      {interface_name(end.port), interface_index(end.port), mac_address(end), namespaces.back().get()},
-                      topology_.links[link].mtu);
+    netlink::add_veth(
+        batch, {fmt::format("r{}e{}", end.node + 1, end.port), port},
+        {interface_name(end.port), interface_index(end.port), mac_address(end), namespaces.back().get()},
+        topology_.links[link].mtu);
     join(port, bridge(link), true, batch);
     netlink::change_link(batch, port, true);
   }
@@ -91,20 +98,23 @@ void Wiring::join(PortId port, PortId bridge, bool receives, netlink::Batch& bat
   });
 }
 
-void Wiring::apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted, netlink::Batch& batch) {
+void Wiring::apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted,
+                   netlink::Batch& batch) {
   const PortId port = wire_port(end);
   if (before.carrier && !wanted.carrier) netlink::change_link(batch, port, false);
   if (before.sends && !wanted.sends) netlink::change_link(batch, port).put(IFLA_MASTER, uint32_t{0});
   if (wanted.sends && (!before.sends || before.receives != wanted.receives)) {
- join(port, netlink::find_link(socket_, tap(end)) ? tap_bridge(end) : bridge(end.link), wanted.receives, batch);
-}
+    join(port, netlink::find_link(socket_, tap(end)) ? tap_bridge(end) : bridge(end.link), wanted.receives,
+         batch);
+  }
   if (!before.carrier && wanted.carrier) netlink::change_link(batch, port, true);
 }
 
 std::optional<EndId> Wiring::end_of(PortId wire_port) const {
   const size_t offset = raw(wire_port) - kFirstIndex;
   const EndId end{offset / kIndexesPerLink, offset % kIndexesPerLink - 1};
-  if (end.link >= topology_.links.size() || end.end >= topology_.links[end.link].ends.size()) return std::nullopt;
+  if (end.link >= topology_.links.size() || end.end >= topology_.links[end.link].ends.size())
+    return std::nullopt;
   return end;
 }
 

@@ -6,15 +6,17 @@
 
 namespace sb::lab {
 
-// The links of a lab. Router i has namespace i, and the last namespace holds the wires: a bridge for each link,
-// with a veth pair to each of its routers. Faults are made there, so they are the same for every data plane and
-// for other routing stacks too. The bridges do not learn, so a port that is not flooded to receives nothing.
+// The links of a lab. Router i has namespace i, and the last namespace holds the wires: a bridge for each
+// link, with a veth pair to each of its routers. Faults are made there, so they are the same for every data
+// plane and for other routing stacks too. The bridges do not learn, so a port that is not flooded to receives
+// nothing.
 class Wiring {
  public:
   Wiring(const Topology& topology, const Sandbox& sandbox);
 
   void build();
-  void apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted, netlink::Batch& batch);
+  void apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted,
+             netlink::Batch& batch);
   void send(netlink::Batch& batch) { socket_.require(batch, "cannot change a link"); }
 
   // Returns false if the kernel has no netem.
@@ -38,7 +40,9 @@ class Wiring {
   static constexpr size_t kFirstIndex = 200'000;
   static constexpr size_t kIndexesPerLink = 1000;
 
-  static PortId index(LinkId link, size_t offset) { return PortId{static_cast<uint32_t>(kFirstIndex + link * kIndexesPerLink + offset)}; }
+  static PortId index(LinkId link, size_t offset) {
+    return PortId{static_cast<uint32_t>(kFirstIndex + link * kIndexesPerLink + offset)};
+  }
   static PortId bridge(LinkId link) { return index(link, 0); }
   static PortId tap_bridge(EndId end) { return index(end.link, 300 + end.end); }
   static PortId tap(EndId end) { return index(end.link, 600 + end.end); }

@@ -33,10 +33,13 @@ class Mtrp final : public Protocol {
       deployment.ensure_process(random.below(deployment.topology.nodes.size()), "mtrp-pu",
                                 {fmt::format("--priority={}", 99 + random.below(3))});
     }
-    deployment.add_arguments("mtrp-pu", {fmt::format("--layers={}", 1 + random.below(8)), fmt::format("--k={}", 1 + random.below(3))});
+    deployment.add_arguments("mtrp-pu", {fmt::format("--layers={}", 1 + random.below(8)),
+                                         fmt::format("--k={}", 1 + random.below(3))});
   }
 
-  bool is_periodic(std::string_view type) const override { return type == "hello" || type == "advertisement"; }
+  bool is_periodic(std::string_view type) const override {
+    return type == "hello" || type == "advertisement";
+  }
   Duration quiet_time() const override { return 6s; }
 
   // Elsewhere routers keep their last tables, and promise only that those make no loop.
@@ -68,7 +71,8 @@ class Mtrp final : public Protocol {
       for (const ForwardingTable& table : inspection.simulator.tables()[node]) {
         for (const auto& [label, hops] : table.fib->labels.entries()) banks.insert(raw(label) % mtrp::kBanks);
       }
-      if (banks.size() > 1) inspection.report("stale", "{} still holds retired tables", inspection.name(node));
+      if (banks.size() > 1)
+        inspection.report("stale", "{} still holds retired tables", inspection.name(node));
     }
   }
 

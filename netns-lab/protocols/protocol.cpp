@@ -19,7 +19,8 @@ std::vector<const Protocol*> all_protocols() {
 
 std::set<size_t> Protocol::served_components(const Simulator& simulator, const Oracle& oracle) const {
   std::set<size_t> components;
-  for (const Process& process : simulator.deployment().processes) components.insert(oracle.component(process.node));
+  for (const Process& process : simulator.deployment().processes)
+    components.insert(oracle.component(process.node));
   return components;
 }
 

@@ -28,7 +28,8 @@ Step parse_partition(WordReader& reader, bool fail) {
     for (const NodeId node : inside) {
       for (const EndId port : topology.nodes[node].ports) {
         const auto& ends = topology.links[port.link].ends;
-        if (std::ranges::all_of(ends, [&](const LinkEnd& end) { return inside.contains(end.node); })) continue;
+        if (std::ranges::all_of(ends, [&](const LinkEnd& end) { return inside.contains(end.node); }))
+          continue;
         testbed.set_cut(port, fail ? Cut::carrier : Cut::none);
       }
     }
@@ -48,7 +49,8 @@ Step parse_fault(WordReader& reader, bool fail) {
   if (!fail && reader.accept("all")) return without_remark(restore_all);
   if (reader.accept("partition")) return parse_partition(reader, fail);
   if (reader.accept("router")) {
-    return without_remark([node = reader.take_node(), fail](Testbed& testbed) { testbed.set_router_down(node, fail); });
+    return without_remark(
+        [node = reader.take_node(), fail](Testbed& testbed) { testbed.set_router_down(node, fail); });
   }
   reader.accept("link");
   const std::vector<EndId> ends = reader.take_link();
@@ -83,14 +85,16 @@ Step parse_process_step(WordReader& reader, const std::string& verb) {
   const bool starts = verb == "start" || verb == "restart";
   const bool fresh = starts && reader.accept("fresh");
   return without_remark([=](Testbed& testbed) {
-    if (verb != "start") testbed.end_process(process, verb == "kill" ? Testbed::Ending::kill : Testbed::Ending::stop);
+    if (verb != "start")
+      testbed.end_process(process, verb == "kill" ? Testbed::Ending::kill : Testbed::Ending::stop);
     if (fresh) testbed.wipe_state(process);
     if (starts) testbed.start_process(process);
   });
 }
 
 Step parse_traffic(WordReader& reader) {
-  const Duration interval = std::max<Duration>(parse_duration(reader.take_trailing("every").value_or("1ms")), 100us);
+  const Duration interval =
+      std::max<Duration>(parse_duration(reader.take_trailing("every").value_or("1ms")), 100us);
   Probe probe = reader.take_probe_settings();
   probe.from = reader.take_node();
   probe.to = reader.take_node();
@@ -101,14 +105,17 @@ Step parse_trace(WordReader& reader) {
   Probe probe = reader.take_probe_settings();
   probe.from = reader.take_node();
   probe.to = reader.take_node();
-  return [=](Testbed& testbed) { return join(path_names(testbed.topology(), probe.from, testbed.trace(probe)), " "); };
+  return [=](Testbed& testbed) {
+    return join(path_names(testbed.topology(), probe.from, testbed.trace(probe)), " ");
+  };
 }
 
 Step parse_command(WordReader& reader) {
   const ProcessId process = reader.take_process();
   return [process, words = split_words(join(reader.take_rest(), " "))](Testbed& testbed) {
     const auto reply = testbed.command(process, words);
-    if (!reply || reply->status != Reply::Status::ok) throw Error("{}", reply ? reply->error : "it is not running");
+    if (!reply || reply->status != Reply::Status::ok)
+      throw Error("{}", reply ? reply->error : "it is not running");
     return "\n" + std::string(trim(render_text(reply->report)));
   };
 }
@@ -118,16 +125,19 @@ Step parse_verb(WordReader& reader) {
   if (verb == "fail" || verb == "restore") return parse_fault(reader, verb == "fail");
   if (verb == "flap") return parse_flap(reader);
   if (verb == "impair") return parse_impair(reader);
-  if (verb == "start" || verb == "stop" || verb == "kill" || verb == "restart") return parse_process_step(reader, verb);
+  if (verb == "start" || verb == "stop" || verb == "kill" || verb == "restart")
+    return parse_process_step(reader, verb);
   if (verb == "traffic") return parse_traffic(reader);
   if (verb == "trace") return parse_trace(reader);
   if (verb == "command") return parse_command(reader);
   if (verb == "expect") return parse_expectation(reader);
   if (verb == "wait") {
-    return without_remark([time = parse_duration(reader.take("a duration"))](Testbed& testbed) { testbed.wait(time); });
+    return without_remark(
+        [time = parse_duration(reader.take("a duration"))](Testbed& testbed) { testbed.wait(time); });
   }
-  const Words known{"fail",    "restore", "flap",    "impair", "start", "stop",     "kill",     "restart", "traffic",
-                    "trace",   "command", "expect",  "wait",   "host",  "topology", "protocol", "option",  "daemon"};
+  const Words known{"fail", "restore", "flap",     "impair",   "start",   "stop",
+                    "kill", "restart", "traffic",  "trace",    "command", "expect",
+                    "wait", "host",    "topology", "protocol", "option",  "daemon"};
   throw Error("unknown command {}{}", quote(verb), suggestion(verb, known));
 }
 

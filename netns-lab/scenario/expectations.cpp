@@ -9,7 +9,8 @@ namespace {
 using Complaint = std::function<std::string(Testbed&)>;
 
 std::string describe(const Topology& topology, const Probe& probe) {
-  return fmt::format("{} to {} over IPv{}", topology.nodes[probe.from].name, topology.nodes[probe.to].name, raw(probe.family));
+  return fmt::format("{} to {} over IPv{}", topology.nodes[probe.from].name, topology.nodes[probe.to].name,
+                     raw(probe.family));
 }
 
 std::vector<Probe> take_pair(WordReader& reader) {
@@ -23,7 +24,8 @@ Complaint parse_reachable(WordReader& reader) {
     const std::vector<Probe> probes = pair.empty() ? testbed.connected_pairs() : pair;
     const std::vector<Probe> lost = testbed.undelivered(probes);
     if (lost.empty()) return std::string();
-    return fmt::format("{} of {} probes are lost, such as {}", lost.size(), probes.size(), describe(testbed.topology(), lost.front()));
+    return fmt::format("{} of {} probes are lost, such as {}", lost.size(), probes.size(),
+                       describe(testbed.topology(), lost.front()));
   };
 }
 
@@ -41,7 +43,8 @@ Complaint parse_path(WordReader& reader) {
   probe.to = nodes.back();
   return [=](Testbed& testbed) {
     const Words actual = path_names(testbed.topology(), probe.from, testbed.trace(probe));
-    const bool same = std::ranges::equal(actual, nodes, {}, {}, [&](NodeId node) { return testbed.topology().nodes[node].name; });
+    const bool same = std::ranges::equal(actual, nodes, {}, {},
+                                         [&](NodeId node) { return testbed.topology().nodes[node].name; });
     return same ? "" : "the path is " + join(actual, " ");
   };
 }
@@ -61,7 +64,9 @@ Complaint parse_row(WordReader& reader) {
       for (const auto& row : table.rows) {
         last.clear();
         for (size_t i = 0; i < row.size(); ++i) last.push_back(table.columns[i] + "=" + to_string(row[i]));
-        if (std::ranges::all_of(wanted, [&](const auto& pair) { return std::ranges::count(last, pair) != 0; })) return "";
+        if (std::ranges::all_of(wanted,
+                                [&](const auto& pair) { return std::ranges::count(last, pair) != 0; }))
+          return "";
       }
     }
     return last.empty() ? "the answer is empty" : "no row matches; the last has " + join(last, " ");
@@ -78,8 +83,10 @@ Step parse_loss(WordReader& reader, bool as_outage) {
     if (results.empty()) throw Error("no traffic is flowing; start some with 'traffic FROM TO'");
     Words remarks;
     for (const FlowResult& result : results) {
-      remarks.push_back(fmt::format("{} of {} lost, outage {:.1f} ms", result.lost, result.sent, in_milliseconds(result.outage)));
-      if (result.lost > most || result.outage > longest) throw Error("flow {}: {}", remarks.size(), remarks.back());
+      remarks.push_back(fmt::format("{} of {} lost, outage {:.1f} ms", result.lost, result.sent,
+                                    in_milliseconds(result.outage)));
+      if (result.lost > most || result.outage > longest)
+        throw Error("flow {}: {}", remarks.size(), remarks.back());
     }
     return join(remarks, "; ");
   };
@@ -88,7 +95,8 @@ Step parse_loss(WordReader& reader, bool as_outage) {
 }  // namespace
 
 Step parse_expectation(WordReader& reader) {
-  constexpr std::array<std::string_view, 6> kKinds{"reachable", "unreachable", "path", "row", "loss", "outage"};
+  constexpr std::array<std::string_view, 6> kKinds{"reachable", "unreachable", "path",
+                                                   "row",       "loss",        "outage"};
   constexpr std::array kParsers{parse_reachable, parse_unreachable, parse_path, parse_row};
   const size_t kind = parse_choice(reader.take("what to expect"), kKinds);
   if (kind >= kParsers.size()) return parse_loss(reader, kKinds.at(kind) == "outage");

@@ -16,7 +16,8 @@ struct Statement {
 };
 
 // In the order in which they take effect.
-constexpr std::array<std::string_view, 6> kSetUp{"format", "topology", "host", "protocol", "daemon", "option"};
+constexpr std::array<std::string_view, 6> kSetUp{"format",   "topology", "host",
+                                                 "protocol", "daemon",   "option"};
 
 size_t stage_of(const Statement& statement) {
   return static_cast<size_t>(std::ranges::find(kSetUp, statement.words.front()) - kSetUp.begin());
@@ -29,7 +30,8 @@ std::vector<Statement> statements_of(const TextFile& file) {
     Statement statement{++line};
     at_line(file, [&] { return line; }, [&] { statement.words = split_words(text); });
     if (statement.words.empty()) continue;
-    if (!statements.empty() && stage_of(statement) < kSetUp.size() && stage_of(statements.back()) == kSetUp.size()) {
+    if (!statements.empty() && stage_of(statement) < kSetUp.size() &&
+        stage_of(statements.back()) == kSetUp.size()) {
       throw file.error(line, fmt::format("move {} above the first step", quote(statement.words.front())));
     }
     statements.push_back(std::move(statement));
@@ -37,7 +39,8 @@ std::vector<Statement> statements_of(const TextFile& file) {
   const auto has = [&](std::string_view verb) {
     return std::ranges::any_of(statements, [&](const Statement& each) { return each.words.front() == verb; });
   };
-  if (!has("topology")) throw file.error(1, "there is no topology; start with a line such as 'topology ring:6'");
+  if (!has("topology"))
+    throw file.error(1, "there is no topology; start with a line such as 'topology ring:6'");
   if (!has("protocol")) statements.push_back({1, {"protocol", "mtrp"}});
   std::ranges::stable_sort(statements, {}, stage_of);
   return statements;
@@ -75,13 +78,16 @@ void set_up(const Words& words, Scenario& scenario) {
 Scenario Scenario::parse(TextFile file) {
   Scenario scenario{.file = std::move(file)};
   for (const Statement& statement : statements_of(scenario.file)) {
-    at_line(scenario.file, [&] { return statement.line; }, [&] {
-      if (stage_of(statement) < kSetUp.size()) {
-        set_up(statement.words, scenario);
-      } else {
-        scenario.lines.push_back({statement.line, join(statement.words, " "), parse_step(statement.words, scenario.deployment)});
-      }
-    });
+    at_line(
+        scenario.file, [&] { return statement.line; },
+        [&] {
+          if (stage_of(statement) < kSetUp.size()) {
+            set_up(statement.words, scenario);
+          } else {
+            scenario.lines.push_back({statement.line, join(statement.words, " "),
+                                      parse_step(statement.words, scenario.deployment)});
+          }
+        });
   }
   return scenario;
 }
@@ -94,7 +100,8 @@ void Scenario::run(Testbed& testbed, const std::function<void(const std::string&
     } catch (const Error& error) {
       throw file.error(line.number, line.text + ": " + error.what());
     }
-    progress(fmt::format("{:8.3f}s  {}{}{}", in_seconds(testbed.elapsed()), printable(line.text), remark.empty() ? "" : ": ", remark));
+    progress(fmt::format("{:8.3f}s  {}{}{}", in_seconds(testbed.elapsed()), printable(line.text),
+                         remark.empty() ? "" : ": ", remark));
   }
 }
 

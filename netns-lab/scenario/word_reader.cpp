@@ -56,12 +56,14 @@ std::vector<EndId> WordReader::take_link() {
     for (size_t port = 0; port < from.ports.size(); ++port) {
       if (interface_name(port) == interface) return {from.ports[port]};
     }
-    throw Error("{} has no interface {}; it has {} links, from e0 on", from.name, quote(interface), from.ports.size());
+    throw Error("{} has no interface {}; it has {} links, from e0 on", from.name, quote(interface),
+                from.ports.size());
   }
   const NodeId to = take_node();
   std::vector<EndId> ends;
   for (const EndId port : from.ports) {
-    if (topology.end(port).node != to && std::ranges::count(topology.links[port.link].ends, to, &LinkEnd::node) != 0) {
+    if (topology.end(port).node != to &&
+        std::ranges::count(topology.links[port.link].ends, to, &LinkEnd::node) != 0) {
       ends.push_back(port);
     }
   }

@@ -18,7 +18,8 @@ Topology awkward_topology(Random& random) {
     while (random.chance(0.15)) ends.insert(random.below(routers));
     if (ends.size() < 2) continue;
     Builder::Attributes attributes{.delay = 50us + random.up_to(20ms)};
-    for (size_t end = 0; end < ends.size(); ++end) attributes.weights.push_back(static_cast<double>(1 + random.below(5)));
+    for (size_t end = 0; end < ends.size(); ++end)
+      attributes.weights.push_back(static_cast<double>(1 + random.below(5)));
     builder.add_link({ends.begin(), ends.end()}, attributes);
   }
   return std::move(builder).finish();
@@ -26,7 +27,8 @@ Topology awkward_topology(Random& random) {
 
 class Chaos {
  public:
-  Chaos(Simulator& simulator, Random& random) : simulator_(simulator), topology_(simulator.topology()), random_(random) {}
+  Chaos(Simulator& simulator, Random& random)
+      : simulator_(simulator), topology_(simulator.topology()), random_(random) {}
 
   ChaosRun run() {
     // Sometimes the faults strike a network that is still starting.
@@ -98,10 +100,12 @@ class Chaos {
     if (choice >= 5) {
       impaired_.insert(link);
       const size_t loss = random_.below(40);
-      return fmt::format("impair {} loss={}% duplicate=10% reorder=20% jitter={}ms", link, loss, random_.below(30));
+      return fmt::format("impair {} loss={}% duplicate=10% reorder=20% jitter={}ms", link, loss,
+                         random_.below(30));
     }
     const std::string cut = any_cut();
-    if (choice >= 4) return fmt::format("flap link {} {} times 3 every {}ms", link, cut, 1 + random_.below(600));
+    if (choice >= 4)
+      return fmt::format("flap link {} {} times 3 every {}ms", link, cut, 1 + random_.below(600));
     return fmt::format("fail link {} {}", link, cut);
   }
 
@@ -110,7 +114,9 @@ class Chaos {
     for (const std::string& link : impaired_) perform("impair " + link + " none");
     if (random_.chance(0.4)) perform("restore all");
     for (ProcessId id = 0; id < simulator_.deployment().processes.size(); ++id) {
-      if (simulator_.is_running(id) || simulator_.faults().is_down(simulator_.deployment().processes[id].node)) continue;
+      if (simulator_.is_running(id) ||
+          simulator_.faults().is_down(simulator_.deployment().processes[id].node))
+        continue;
       if (random_.chance(0.7)) perform("start " + process_name(id));
     }
   }
@@ -128,9 +134,12 @@ Topology chaos_topology(uint64_t seed) {
   Random random(mix(seed) + 1);
   if (random.chance(0.5)) return awkward_topology(random);
   const size_t size = 4 + random.below(11);
-  const std::array sources{fmt::format("ring:{}", size),         fmt::format("line:{}", size / 2),
-                           fmt::format("grid:3x{}", size / 3 + 1), fmt::format("clique:{}", size / 2 + 1),
-                           fmt::format("tiered:{}", size + 3),   fmt::format("random:{}x{},seed={}", size, size + size / 3, seed)};
+  const std::array sources{fmt::format("ring:{}", size),
+                           fmt::format("line:{}", size / 2),
+                           fmt::format("grid:3x{}", size / 3 + 1),
+                           fmt::format("clique:{}", size / 2 + 1),
+                           fmt::format("tiered:{}", size + 3),
+                           fmt::format("random:{}x{},seed={}", size, size + size / 3, seed)};
   return load_topology(sources.at(random.below(sources.size())));
 }
 

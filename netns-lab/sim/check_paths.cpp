@@ -11,8 +11,9 @@ void check_delivery(Inspection& inspection) {
       for (const Family family : kFamilies) {
         const Forwarder::Walk walk = forwarder.walk({from, to, family});
         if (walk.fate == Fate::delivered) continue;
-        inspection.report("delivery", "IPv{} from {} to {} ends at {}, {}", raw(family), inspection.name(from),
-                          inspection.name(to), inspection.name(walk.ended_at), describe(walk.fate));
+        inspection.report("delivery", "IPv{} from {} to {} ends at {}, {}", raw(family),
+                          inspection.name(from), inspection.name(to), inspection.name(walk.ended_at),
+                          describe(walk.fate));
       }
     }
   }
@@ -21,12 +22,12 @@ void check_delivery(Inspection& inspection) {
 void check_loops(Inspection& inspection) {
   const Forwarder forwarder = inspection.simulator.forwarder();
   const size_t routers = inspection.simulator.topology().nodes.size();
-  for (NodeId to = 0; to < routers; to += routers > Inspection::kMostDestinations ? routers / 100 : 1) {
+  for (NodeId to = 0; to<routers; to += routers> Inspection::kMostDestinations ? routers / 100 : 1) {
     for (NodeId from = 0; from < routers; ++from) {
       const Forwarder::Walk walk = forwarder.walk({from, to});
       if (walk.fate != Fate::looped) continue;
-      inspection.report("loop", "packets from {} to {} circle through {}", inspection.name(from), inspection.name(to),
-                        inspection.name(walk.ended_at));
+      inspection.report("loop", "packets from {} to {} circle through {}", inspection.name(from),
+                        inspection.name(to), inspection.name(walk.ended_at));
     }
   }
 }

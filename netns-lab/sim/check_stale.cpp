@@ -13,8 +13,11 @@ class StaleChecker {
       const auto [neighbor, port] = owner_of(adjacency.mac);
       const EndId own = topology_.nodes[node_].ports.at(raw(adjacency.port) - raw(interface_index(0)));
       const EndId far = topology_.nodes.at(neighbor).ports.at(port);
-      const Faults& faults = inspection_.simulator.deployment().hosts.contains(neighbor) ? inspection_.simulator.faults() : inspection_.faults;
-      if (adjacency.liveness == Liveness::down || (faults.carries(own, far) && faults.carries(far, own))) continue;
+      const Faults& faults = inspection_.simulator.deployment().hosts.contains(neighbor)
+                                 ? inspection_.simulator.faults()
+                                 : inspection_.faults;
+      if (adjacency.liveness == Liveness::down || (faults.carries(own, far) && faults.carries(far, own)))
+        continue;
       report(fmt::format("takes {} for alive", inspection_.name(neighbor)));
     }
   }
@@ -24,7 +27,9 @@ class StaleChecker {
     for (const auto& [prefix, group] : fib_.routes().entries()) {
       used.insert(group);
       const auto [first, last] = origins.equal_range(prefix);
-      if (std::none_of(first, last, [&](const auto& origin) { return inspection_.oracle.connected(node_, origin.second); })) {
+      if (std::none_of(first, last, [&](const auto& origin) {
+            return inspection_.oracle.connected(node_, origin.second);
+          })) {
         report(fmt::format("has a route to {}, which nobody that it can reach announces", to_string(prefix)));
       }
     }
@@ -46,15 +51,20 @@ class StaleChecker {
         report("has a hop through a neighbour that is gone");
       } else if (!hop.labels.empty() && hop.via != kThisRouter) {
         const NodeId neighbor = owner_of(fib_.adjacencies.find(hop.via)->mac).first;
-        const bool known = std::ranges::any_of(inspection_.simulator.tables()[neighbor], [&](const ForwardingTable& table) {
-          return table.fib != nullptr && table.fib->labels.find(*hop.labels.begin()) != nullptr;
-        });
-        if (!known) report(fmt::format("pushes label {}, which {} does not know", raw(*hop.labels.begin()), inspection_.name(neighbor)));
+        const bool known =
+            std::ranges::any_of(inspection_.simulator.tables()[neighbor], [&](const ForwardingTable& table) {
+              return table.fib != nullptr && table.fib->labels.find(*hop.labels.begin()) != nullptr;
+            });
+        if (!known)
+          report(fmt::format("pushes label {}, which {} does not know", raw(*hop.labels.begin()),
+                             inspection_.name(neighbor)));
       }
     }
   }
 
-  void report(std::string_view what) const { inspection_.report("stale", "{} {}", inspection_.name(node_), what); }
+  void report(std::string_view what) const {
+    inspection_.report("stale", "{} {}", inspection_.name(node_), what);
+  }
 
   Inspection& inspection_;
   const Topology& topology_;
@@ -68,7 +78,8 @@ void check_stale(Inspection& inspection) {
   const Simulator& simulator = inspection.simulator;
   std::unordered_multimap<Prefix, NodeId> origins;
   for (ProcessId id = 0; id < simulator.deployment().processes.size(); ++id) {
-    for (const Prefix& prefix : simulator.daemon(id).common().announce) origins.emplace(prefix, simulator.deployment().processes[id].node);
+    for (const Prefix& prefix : simulator.daemon(id).common().announce)
+      origins.emplace(prefix, simulator.deployment().processes[id].node);
   }
   for (const NodeId node : inspection.served) {
     for (const ForwardingTable& table : simulator.tables()[node]) {

@@ -7,7 +7,8 @@ namespace sb::lab {
 
 Inspection::Inspection(const Simulator& looked_at)
     : simulator(looked_at), faults(simulator.routing_faults()), oracle(simulator.topology(), faults) {
-  const std::set<size_t> components = find_protocol(simulator.deployment().protocol).served_components(simulator, oracle);
+  const std::set<size_t> components =
+      find_protocol(simulator.deployment().protocol).served_components(simulator, oracle);
   for (NodeId node = 0; node < simulator.topology().nodes.size(); ++node) {
     if (!faults.is_down(node) && components.contains(oracle.component(node))) served.push_back(node);
   }
@@ -21,7 +22,8 @@ Violations settle(Simulator& simulator, Duration limit) {
   Duration last_activity = start;
   std::string activity = "the FIBs still change";
   for (SentMessages before = simulator.sent(); simulator.elapsed() - last_activity < protocol.quiet_time();) {
-    if (simulator.elapsed() - start > limit) return {{"quiet", fmt::format("after {}, {}", sb::to_string(limit), activity)}};
+    if (simulator.elapsed() - start > limit)
+      return {{"quiet", fmt::format("after {}, {}", sb::to_string(limit), activity)}};
     simulator.wait(500ms);
     const SentMessages after = simulator.sent();
     for (const auto& [type, traffic] : after) {

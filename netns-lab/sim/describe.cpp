@@ -15,7 +15,8 @@ Table table_sizes(const Simulator& simulator) {
       total += size;
       largest = std::max(largest, size);
     }
-    table.add_row({name, total, static_cast<double>(total) / static_cast<double>(simulator.tables().size()), largest});
+    table.add_row(
+        {name, total, static_cast<double>(total) / static_cast<double>(simulator.tables().size()), largest});
   };
   add("routes", [](const Fib& fib) { return fib.routes().size(); });
   add("groups", [](const Fib& fib) { return fib.groups.size(); });
@@ -46,7 +47,9 @@ Table path_lengths(const Simulator& simulator) {
       worst = std::max(worst, ratio);
     }
   }
-  const auto mean = [&](double sum) { return delivered == 0 ? Value() : sum / static_cast<double>(delivered); };
+  const auto mean = [&](double sum) {
+    return delivered == 0 ? Value() : sum / static_cast<double>(delivered);
+  };
   Table table = Table::record("paths");
   table.field("pairs", pairs).field("delivered", delivered).field("mean_hops", mean(hops));
   return table.field("mean_stretch", mean(stretch)).field("worst_stretch", delivered == 0 ? Value() : worst);
@@ -68,7 +71,8 @@ Report describe_run(const Simulator& simulator) {
       .field("stream_bytes", statistics.stream_writes.bytes)
       .field("digest", fmt::format("{:016x}", statistics.digest));
   Table messages{"messages", {"type", "messages", "bytes"}};
-  for (const auto& [type, traffic] : simulator.sent()) messages.add_row({type, traffic.packets, traffic.bytes});
+  for (const auto& [type, traffic] : simulator.sent())
+    messages.add_row({type, traffic.packets, traffic.bytes});
   return {run, messages, table_sizes(simulator), path_lengths(simulator)};
 }
 

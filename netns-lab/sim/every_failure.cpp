@@ -52,8 +52,9 @@ std::array<Value, 2> converge_through(Simulator& simulator, const Failure& failu
   const uint64_t before = triggered_messages(simulator);
   set_failure(simulator, failure, true);
   check("without");
-  std::array<Value, 2> cells{in_milliseconds(std::max(simulator.statistics().last_path_change - start, Duration::zero())),
-                             triggered_messages(simulator) - before};
+  std::array<Value, 2> cells{
+      in_milliseconds(std::max(simulator.statistics().last_path_change - start, Duration::zero())),
+      triggered_messages(simulator) - before};
   set_failure(simulator, failure, false);
   check("after the return of");
   return cells;
@@ -61,9 +62,13 @@ std::array<Value, 2> converge_through(Simulator& simulator, const Failure& failu
 
 std::vector<Value> impact_cells(std::string name, const Impact& impact) {
   const uint64_t survivable = impact.affected - impact.cut_off;
-  const double covered = survivable == 0 ? 1 : static_cast<double>(survivable - impact.unprotected) / static_cast<double>(survivable);
-  return {std::move(name), impact.affected, impact.cut_off, impact.unprotected, impact.looped,
-          100 * covered,   impact.stretch(), impact.best_cost == 0 ? Value() : impact.worst_stretch};
+  const double covered = survivable == 0 ? 1
+                                         : static_cast<double>(survivable - impact.unprotected) /
+                                               static_cast<double>(survivable);
+  return {std::move(name),  impact.affected,
+          impact.cut_off,   impact.unprotected,
+          impact.looped,    100 * covered,
+          impact.stretch(), impact.best_cost == 0 ? Value() : impact.worst_stretch};
 }
 
 }  // namespace
@@ -73,7 +78,8 @@ Report study_every_failure(Simulator& simulator, const EveryFailureOptions& opti
   std::vector<Failure> failures = single_failures(topology);
   add_sampled_pairs(failures, options.pairs, options.seed);
   const size_t steps = failures.size() * (options.converge ? 2 : 1);
-  const Words columns{"failure", "affected", "cut_off", "unprotected", "looped", "covered_percent", "stretch", "worst_stretch"};
+  const Words columns{"failure", "affected",        "cut_off", "unprotected",
+                      "looped",  "covered_percent", "stretch", "worst_stretch"};
   Table each{"failures", columns};
   std::map<std::string_view, Impact> totals;
   {

@@ -5,8 +5,9 @@
 namespace sb::lab {
 
 std::string_view describe(Fate fate) {
-  constexpr std::array<std::string_view, 6> kNames{"forwarded",         "delivered",      "without a route",
-                                                   "without a next hop", "lost on a link", "caught in a loop"};
+  constexpr std::array<std::string_view, 6> kNames{"forwarded",       "delivered",
+                                                   "without a route", "without a next hop",
+                                                   "lost on a link",  "caught in a loop"};
   return kNames.at(raw(fate));
 }
 
@@ -42,7 +43,8 @@ const Hop* Forwarder::choose(NodeId node, const Fib& fib, const Hops& hops) cons
   if (!foresight_) return fib.choose(hops);
   const auto found = std::ranges::find_if(hops, [&](const Hop& hop) {
     if (hop.via == kThisRouter) return true;
-    const auto ends = fib.liveness(hop.via) != Liveness::down ? ends_of(node, *fib.adjacencies.find(hop.via)) : std::nullopt;
+    const auto ends = fib.liveness(hop.via) != Liveness::down ? ends_of(node, *fib.adjacencies.find(hop.via))
+                                                              : std::nullopt;
     return ends && faults_.state(ends->first).works() && faults_.state(ends->second).works();
   });
   return found == hops.end() ? nullptr : &*found;
@@ -58,14 +60,16 @@ Forwarder::Move Forwarder::step(Packet& packet, const Probe& probe) const {
     if (hop->via == kThisRouter) continue;
     const auto ends = ends_of(packet.at, *fib->adjacencies.find(hop->via));
     if (!ends || !faults_.carries(ends->first, ends->second)) return {Fate::lost_on_link};
-    packet.labels.insert(packet.labels.end(), std::reverse_iterator(hop->labels.end()), std::reverse_iterator(hop->labels.begin()));
+    packet.labels.insert(packet.labels.end(), std::reverse_iterator(hop->labels.end()),
+                         std::reverse_iterator(hop->labels.begin()));
     packet.at = topology_.end(ends->second).node;
     return {Fate::forwarded, ends->first, ends->second};
   }
   return {Fate::delivered};
 }
 
-// A loop is a return to the same router with the same labels, found by Brent's method; or a stack without end.
+// A loop is a return to the same router with the same labels, found by Brent's method; or a stack without
+// end.
 Forwarder::Walk Forwarder::walk(Packet packet, const Probe& probe, Trace* trace) const {
   constexpr size_t kDeepestStack = 64;
   Walk result;
@@ -75,7 +79,8 @@ Forwarder::Walk Forwarder::walk(Packet packet, const Probe& probe, Trace* trace)
     result.fate = move.fate;
     if (move.fate != Fate::forwarded) break;
     result.cost += topology_.end(move.left_by).cost.value_or(1);
-    if (trace != nullptr) trace->hops.push_back({move.arrived_at, {packet.labels.rbegin(), packet.labels.rend()}});
+    if (trace != nullptr)
+      trace->hops.push_back({move.arrived_at, {packet.labels.rbegin(), packet.labels.rend()}});
     if (packet == milestone || packet.labels.size() > kDeepestStack) {
       result.fate = Fate::looped;
       break;

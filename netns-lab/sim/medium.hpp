@@ -23,7 +23,8 @@ class Medium {
     if (busy_until_ > now + kLongestQueue) return {};
     occupy(now, bytes, link);
     if (random.chance(link.loss)) return {};
-    Instant arrival = last_arrival_ = std::max(last_arrival_, busy_until_ + link.delay + random.up_to(link.jitter));
+    Instant arrival = last_arrival_ =
+        std::max(last_arrival_, busy_until_ + link.delay + random.up_to(link.jitter));
     if (random.chance(link.reordering)) arrival += 1ms + random.up_to(link.delay + 4ms);
     return {{arrival, arrival}, random.chance(link.duplication) ? 2U : 1U};
   }

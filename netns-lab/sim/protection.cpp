@@ -9,7 +9,8 @@ constexpr size_t kDetourDestinations = 64;
 Faults with_failure(Faults faults, const Failure& failure, const Topology& topology) {
   for (const NodeId router : failure.routers) faults.set_router_down(router, true);
   for (const LinkId link : failure.links) {
-    for (size_t end = 0; end < topology.links[link].ends.size(); ++end) faults.set_cut({link, end}, Cut::carrier);
+    for (size_t end = 0; end < topology.links[link].ends.size(); ++end)
+      faults.set_cut({link, end}, Cut::carrier);
   }
   return faults;
 }
@@ -41,7 +42,8 @@ void Impact::add(const Impact& other) {
 }
 
 std::optional<double> Impact::stretch() const {
-  return best_cost == 0 ? std::nullopt : std::optional(static_cast<double>(detour_cost) / static_cast<double>(best_cost));
+  return best_cost == 0 ? std::nullopt
+                        : std::optional(static_cast<double>(detour_cost) / static_cast<double>(best_cost));
 }
 
 ProtectionAnalysis::ProtectionAnalysis(const Inspection& inspection)
@@ -60,11 +62,17 @@ void ProtectionAnalysis::add_paths_to(NodeId destination) {
     std::vector<Point> fresh;
     Packet packet{source, {}};
     Forwarder::Move move;
-    while (!known.contains(packet) && move.fate == Fate::forwarded && fresh.size() <= 4 * topology_.nodes.size()) {
+    while (!known.contains(packet) && move.fate == Fate::forwarded &&
+           fresh.size() <= 4 * topology_.nodes.size()) {
       const Packet before = packet;
       move = forwarder.step(packet, {source, destination});
       if (move.fate != Fate::forwarded) break;
-      fresh.push_back({before, destination, move.left_by.link, packet.at, topology_.end(move.left_by).cost.value_or(1), {}});
+      fresh.push_back({before,
+                       destination,
+                       move.left_by.link,
+                       packet.at,
+                       topology_.end(move.left_by).cost.value_or(1),
+                       {}});
     }
     if (!known.contains(packet) && move.fate != Fate::delivered) continue;
     uint32_t next = move.fate == Fate::delivered ? kArrived : known.at(packet);
@@ -84,7 +92,8 @@ void ProtectionAnalysis::add_paths_to(NodeId destination) {
 }
 
 // The unlabelled points, which are where packets start, from which this is the first that the failure stops.
-void ProtectionAnalysis::add_sources(uint32_t hit, const Failure& failure, std::vector<uint32_t>& sources) const {
+void ProtectionAnalysis::add_sources(uint32_t hit, const Failure& failure,
+                                     std::vector<uint32_t>& sources) const {
   for (std::vector<uint32_t> open{hit}; !open.empty();) {
     const uint32_t id = open.back();
     const Point& point = points_[id];
@@ -102,7 +111,8 @@ Impact ProtectionAnalysis::impact_of(const Failure& failure, bool measure_detour
   const Forwarder forwarder(topology_, inspection_.simulator.tables(), faults, true);
   std::set<uint32_t> hits;  // In order of destination.
   for (const LinkId link : failure.links) hits.insert(by_link_[link].begin(), by_link_[link].end());
-  for (const NodeId router : failure.routers) hits.insert(by_next_router_[router].begin(), by_next_router_[router].end());
+  for (const NodeId router : failure.routers)
+    hits.insert(by_next_router_[router].begin(), by_next_router_[router].end());
 
   Impact impact;
   const size_t stride = 1 + topology_.nodes.size() / kDetourDestinations;
@@ -127,7 +137,9 @@ Impact ProtectionAnalysis::impact_of(const Failure& failure, bool measure_detour
       for (const uint32_t source : sources) {
         const uint64_t detour = points_[source].cost_to_go - point.cost_to_go + walk.cost;
         const uint64_t shortest = best.second[points_[source].packet.at];
-        impact.add({.detour_cost = detour, .best_cost = shortest, .worst_stretch = static_cast<double>(detour) / static_cast<double>(shortest)});
+        impact.add({.detour_cost = detour,
+                    .best_cost = shortest,
+                    .worst_stretch = static_cast<double>(detour) / static_cast<double>(shortest)});
       }
     }
   }
@@ -139,9 +151,11 @@ void check_protection(Inspection& inspection) {
   const ProtectionAnalysis analysis(inspection);
   for (const Failure& failure : single_failures(topology)) {
     const Impact impact = analysis.impact_of(failure, false);
-    if (impact.looped != 0) inspection.report("loop", "the loss of {} would make a loop", failure.name(topology));
+    if (impact.looped != 0)
+      inspection.report("loop", "the loss of {} would make a loop", failure.name(topology));
     // The loss of a whole LAN is that of several links.
-    if (!impact.example || (!failure.links.empty() && topology.links[failure.links.front()].is_lan())) continue;
+    if (!impact.example || (!failure.links.empty() && topology.links[failure.links.front()].is_lan()))
+      continue;
     inspection.report("protection", "the loss of {} would stop traffic from {} to {}", failure.name(topology),
                       inspection.name(impact.example->from), inspection.name(impact.example->to));
   }

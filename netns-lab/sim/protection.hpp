@@ -18,9 +18,9 @@ std::vector<Failure> single_failures(const Topology& topology);
 // What a failure does to the pairs of routers whose path it lies on, before any message has been sent.
 struct Impact {
   uint64_t affected = 0;
-  uint64_t cut_off = 0;      // No path is left.
-  uint64_t unprotected = 0;  // A path is left, but the FIBs do not find it.
-  uint64_t looped = 0;       // Of those two.
+  uint64_t cut_off = 0;          // No path is left.
+  uint64_t unprotected = 0;      // A path is left, but the FIBs do not find it.
+  uint64_t looped = 0;           // Of those two.
   std::optional<Probe> example;  // Of an unprotected pair.
   // Of the repaired pairs, on a sample of destinations in a large network.
   uint64_t detour_cost = 0;

@@ -63,13 +63,15 @@ void Simulator::boot(ProcessId process) {
   const NodeId node = deployment().processes[process].node;
   instance.fib = std::make_unique<Fib>();
   if (instance.table) tables_[node][*instance.table].fib = instance.fib.get();
-  const RouterId id = instance.daemon->common().router_id.value_or(RouterId{loopback_address(node, Family::ipv4).v4_number()});
+  const RouterId id = instance.daemon->common().router_id.value_or(
+      RouterId{loopback_address(node, Family::ipv4).v4_number()});
   // As on a real machine, epochs grow with time and end in random bits.
   const Epoch epoch{uint64_t{1} << 60 | ++boots_ << 20 | random_.below(1 << 20)};
   instance.engine = instance.daemon->start({*instance.fib, id, epoch, now_, instance.saved_state});
   const auto& ports = topology().nodes[node].ports;
   instance.admitted.assign(ports.size(), false);
-  for (size_t port = 0; port < ports.size(); ++port) report_port(process, port, faults().state(ports[port]).carrier);
+  for (size_t port = 0; port < ports.size(); ++port)
+    report_port(process, port, faults().state(ports[port]).carrier);
   settle(process);
 }
 
@@ -88,7 +90,8 @@ void Simulator::end_process(ProcessId process, Ending /*how*/) {
 void Simulator::report_port(ProcessId process, size_t port, bool carrier) {
   Instance& instance = instances_[process];
   const EndId end = topology().nodes[deployment().processes[process].node].ports[port];
-  Port state{interface_index(port), interface_name(port), mac_address(topology().end(end)), topology().links[end.link].mtu, carrier};
+  Port state{interface_index(port), interface_name(port), mac_address(topology().end(end)),
+             topology().links[end.link].mtu, carrier};
   instance.admitted[port] = instance.daemon->common().admit(state);
   if (instance.admitted[port]) instance.engine->handle_port(state, now_);
 }
@@ -109,16 +112,19 @@ void Simulator::apply_faults(const std::vector<EndId>& ends, const Faults& befor
   streams_.retry();
 }
 
-std::optional<Instant> Simulator::stream_arrival(NodeId from, NodeId to, std::optional<EndId> over, size_t bytes) {
+std::optional<Instant> Simulator::stream_arrival(NodeId from, NodeId to, std::optional<EndId> over,
+                                                 size_t bytes) {
   if (from == to) return now_ + kLocalStreamDelay;
   if (!over) {
     if (!connectivity_) connectivity_ = std::make_unique<Oracle>(topology(), faults());
     return connectivity_->connected(from, to) ? std::optional(now_ + kDefaultDelay) : std::nullopt;
   }
   const auto& ends = topology().links[over->link].ends;
-  const EndId far{over->link, static_cast<size_t>(std::ranges::find(ends, to, &LinkEnd::node) - ends.begin())};
+  const EndId far{over->link,
+                  static_cast<size_t>(std::ranges::find(ends, to, &LinkEnd::node) - ends.begin())};
   Wire& wire = wires_[over->link];
-  if (!faults().carries(*over, far) || !faults().carries(far, *over) || wire.properties.loss >= 1) return std::nullopt;
+  if (!faults().carries(*over, far) || !faults().carries(far, *over) || wire.properties.loss >= 1)
+    return std::nullopt;
   return wire.media[over->end].transmit_reliably(now_, bytes, wire.properties, random_);
 }
 
@@ -159,9 +165,12 @@ void Simulator::handle(const Arrival& arrival) {
   const LinkEnd& end = topology().end(arrival.to);
   for (const ProcessId process : processes_at_[end.node]) {
     const Instance& instance = instances_[process];
-    if (!instance.engine || !instance.admitted[end.port] || instance.daemon->description().allocation.number != arrival.protocol) continue;
+    if (!instance.engine || !instance.admitted[end.port] ||
+        instance.daemon->description().allocation.number != arrival.protocol)
+      continue;
     ++statistics_.deliveries;
-    instance.engine->handle_frame(interface_index(end.port), mac_address(topology().end(arrival.from)), arrival.payload, now_);
+    instance.engine->handle_frame(interface_index(end.port), mac_address(topology().end(arrival.from)),
+                                  arrival.payload, now_);
     settle(process);
   }
 }
@@ -177,8 +186,9 @@ void Simulator::settle(ProcessId process) {
                    [&](output::Log& log) {
                      if (!options_.log) return;
                      const Process& which = deployment().processes[process];
-                     options_.log(fmt::format("{:11.6f} {} {}: {}", in_seconds(elapsed()), topology().nodes[which.node].name,
-                                              which.program, printable(log.text)));
+                     options_.log(fmt::format("{:11.6f} {} {}: {}", in_seconds(elapsed()),
+                                              topology().nodes[which.node].name, which.program,
+                                              printable(log.text)));
                    },
                    [&](output::Write& write) {
                      statistics_.stream_writes.count(write.data.size());
@@ -202,20 +212,25 @@ void Simulator::note_fib_changes(Fib& fib) {
 }
 
 void Simulator::transmit(ProcessId process, output::Frame frame) {
-  const EndId from = topology().nodes[deployment().processes[process].node].ports.at(raw(frame.port) - raw(interface_index(0)));
+  const EndId from = topology().nodes[deployment().processes[process].node].ports.at(raw(frame.port) -
+                                                                                     raw(interface_index(0)));
   const Link& link = topology().links[from.link];
-  if (frame.payload.size() > link.mtu) throw Error("{} sent a frame larger than the MTU", deployment().processes[process].program);
+  if (frame.payload.size() > link.mtu)
+    throw Error("{} sent a frame larger than the MTU", deployment().processes[process].program);
   const size_t size = std::max(kEthernetHeader + frame.payload.size(), kShortestFrame);
   frame.payload.resize(size - kEthernetHeader);  // Ethernet's padding.
   statistics_.frames.count(size);
-  statistics_.digest = fingerprint(ByteView(frame.payload).substr(0, 32), statistics_.digest + static_cast<uint64_t>(elapsed().count()) + size);
+  statistics_.digest = fingerprint(ByteView(frame.payload).substr(0, 32),
+                                   statistics_.digest + static_cast<uint64_t>(elapsed().count()) + size);
 
   const uint8_t protocol = instances_[process].daemon->description().allocation.number;
   Wire& wire = wires_[from.link];
   const Medium::Arrivals arrivals = wire.media[from.end].transmit(now_, size, wire.properties, random_);
   for (size_t end = 0; end < link.ends.size(); ++end) {
     const EndId to{from.link, end};
-    if (to == from || (!frame.to.is_multicast() && frame.to != mac_address(link.ends[end])) || !faults().carries(from, to)) continue;
+    if (to == from || (!frame.to.is_multicast() && frame.to != mac_address(link.ends[end])) ||
+        !faults().carries(from, to))
+      continue;
     for (const Instant time : arrivals) queue_.push(time, Arrival{from, to, protocol, frame.payload});
   }
 }

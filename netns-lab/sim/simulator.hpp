@@ -25,7 +25,8 @@ struct SimStatistics {
   uint64_t digest = 0;          // Of every frame and its time: equal for equal runs.
 };
 
-// Drives the production engines, on their real encoded messages, in virtual time. All chance comes from the seed.
+// Drives the production engines, on their real encoded messages, in virtual time. All chance comes from the
+// seed.
 class Simulator final : public Testbed, private Streams::Network {
  public:
   static constexpr Duration kDefaultDelay = 1ms;
@@ -92,7 +93,8 @@ class Simulator final : public Testbed, private Streams::Network {
   using Event = std::variant<Wake, Arrival, std::function<void()>>;
 
   void apply_faults(const std::vector<EndId>& ends, const Faults& before) override;
-  std::optional<Instant> stream_arrival(NodeId from, NodeId to, std::optional<EndId> over, size_t bytes) override;
+  std::optional<Instant> stream_arrival(NodeId from, NodeId to, std::optional<EndId> over,
+                                        size_t bytes) override;
   void at(Instant when, std::function<void()> action) override { queue_.push(when, std::move(action)); }
   void tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) override;
 

@@ -13,7 +13,8 @@ std::variant<std::string, uint16_t> service_of(const Endpoint& endpoint) {
 IpAddress link_local_address(const MacAddress& mac) {
   const auto& bytes = mac.bytes;
   return {Family::ipv6,
-          {0xfe, 0x80, 0, 0, 0, 0, 0, 0, static_cast<uint8_t>(bytes[0] ^ 2), bytes[1], bytes[2], 0xff, 0xfe, bytes[3], bytes[4], bytes[5]}};
+          {0xfe, 0x80, 0, 0, 0, 0, 0, 0, static_cast<uint8_t>(bytes[0] ^ 2), bytes[1], bytes[2], 0xff, 0xfe,
+           bytes[3], bytes[4], bytes[5]}};
 }
 
 void Streams::carry_out(ProcessId process, const output::Listen& listen) {
@@ -27,11 +28,13 @@ bool Streams::resolve(const TcpEndpoint& endpoint, Connection& connection) const
     const auto& bytes = endpoint.address.bytes;
     const size_t last = endpoint.address.size() - 1;
     const NodeId node = (NodeId{bytes[last - 2]} << 16 | NodeId{bytes[last - 1]} << 8 | bytes[last]) - 1;
-    if (node >= topology.nodes.size() || loopback_address(node, endpoint.address.family) != endpoint.address) return false;
+    if (node >= topology.nodes.size() || loopback_address(node, endpoint.address.family) != endpoint.address)
+      return false;
     connection.sides[1].node = node;
     return true;
   }
-  const EndId own = topology.nodes[connection.sides[0].node].ports.at(raw(endpoint.scope) - raw(interface_index(0)));
+  const EndId own =
+      topology.nodes[connection.sides[0].node].ports.at(raw(endpoint.scope) - raw(interface_index(0)));
   for (size_t end = 0; end < topology.links[own.link].ends.size(); ++end) {
     const LinkEnd& candidate = topology.end({own.link, end});
     if (link_local_address(mac_address(candidate)) != endpoint.address) continue;
@@ -88,13 +91,16 @@ void Streams::push(const Shared& connection, size_t from, Piece piece) {
 void Streams::pump(const Shared& connection, size_t from) {
   Side& side = connection->sides[from];
   for (; !side.waiting.empty(); side.waiting.pop_front()) {
-    const auto arrival = network_.stream_arrival(side.node, connection->sides[1 - from].node, side.over, side.waiting.front().data.size());
+    const auto arrival = network_.stream_arrival(side.node, connection->sides[1 - from].node, side.over,
+                                                 side.waiting.front().data.size());
     if (!arrival) {
       blocked_.emplace_back(connection, from);
       return;
     }
     side.last_arrival = std::max(side.last_arrival, *arrival);
-    network_.at(side.last_arrival, [this, connection, from, piece = std::move(side.waiting.front())] { arrive(connection, 1 - from, piece); });
+    network_.at(side.last_arrival, [this, connection, from, piece = std::move(side.waiting.front())] {
+      arrive(connection, 1 - from, piece);
+    });
   }
 }
 

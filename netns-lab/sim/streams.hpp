@@ -14,7 +14,8 @@ class Streams {
    public:
     virtual ~Network() = default;
     // When bytes sent now arrive, or nothing while there is no way. `over` pins them to one link.
-    virtual std::optional<Instant> stream_arrival(NodeId from, NodeId to, std::optional<EndId> over, size_t bytes) = 0;
+    virtual std::optional<Instant> stream_arrival(NodeId from, NodeId to, std::optional<EndId> over,
+                                                  size_t bytes) = 0;
     virtual void at(Instant when, std::function<void()> action) = 0;
     virtual void tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) = 0;
   };
@@ -42,7 +43,8 @@ class Streams {
   struct Side {
     NodeId node = 0;
     std::optional<EndId> over;
-    std::optional<std::pair<ProcessId, StreamId>> owner;  // Nothing before it is accepted, and once it is closed.
+    std::optional<std::pair<ProcessId, StreamId>>
+        owner;  // Nothing before it is accepted, and once it is closed.
     std::deque<Piece> waiting;
     Instant last_arrival;
   };

@@ -6,8 +6,9 @@ namespace sb::lab {
 
 std::vector<Probe> Simulator::undelivered(const std::vector<Probe>& probes) {
   std::vector<Probe> lost;
-  std::ranges::copy_if(probes, std::back_inserter(lost),
-                       [walker = forwarder()](const Probe& probe) { return walker.walk(probe).fate != Fate::delivered; });
+  std::ranges::copy_if(probes, std::back_inserter(lost), [walker = forwarder()](const Probe& probe) {
+    return walker.walk(probe).fate != Fate::delivered;
+  });
   return lost;
 }
 
@@ -30,7 +31,8 @@ void Simulator::send_flow_packet(const std::shared_ptr<SimFlow>& flow) {
   at(now_ + flow->interval, [this, flow] { send_flow_packet(flow); });
 }
 
-void Simulator::move_flow_packet(const std::shared_ptr<SimFlow>& flow, size_t number, Packet packet, int ttl) {
+void Simulator::move_flow_packet(const std::shared_ptr<SimFlow>& flow, size_t number, Packet packet,
+                                 int ttl) {
   const Forwarder::Move move = forwarder().step(packet, flow->probe);
   flow->arrived[number] = move.fate == Fate::delivered;
   if (move.fate != Fate::forwarded || ttl == 0) return;

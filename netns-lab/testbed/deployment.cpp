@@ -15,7 +15,8 @@ Words router_arguments(const Topology& topology, NodeId node) {
     if (!settings.empty()) arguments.push_back("--interface=" + interface_name(end.port) + settings);
   }
   arguments.emplace_back("--interface=e[0-9]*");
-  for (const Family family : kFamilies) arguments.push_back("--announce=" + to_string(loopback_address(node, family)));
+  for (const Family family : kFamilies)
+    arguments.push_back("--announce=" + to_string(loopback_address(node, family)));
   return arguments;
 }
 
@@ -31,7 +32,8 @@ Deployment Deployment::plan(Topology topology, const std::string& protocol, std:
 
 void Deployment::add_process(NodeId node, const std::string& program, const Words& arguments) {
   Process process{node, program, {"--router-id=" + to_string(loopback_address(node, Family::ipv4))}};
-  if (forwards(process)) std::ranges::copy(router_arguments(topology, node), std::back_inserter(process.arguments));
+  if (forwards(process))
+    std::ranges::copy(router_arguments(topology, node), std::back_inserter(process.arguments));
   std::ranges::copy(arguments, std::back_inserter(process.arguments));
   processes.push_back(std::move(process));
 }

@@ -24,7 +24,8 @@ Words to_words(const Impairment& impairment) {
   if (impairment.delay != Duration{}) words.push_back("delay=" + to_string(impairment.delay));
   if (impairment.jitter != Duration{}) words.push_back("jitter=" + to_string(impairment.jitter));
   if (impairment.loss > 0) words.push_back(fmt::format("loss={:f}%", impairment.loss * 100));
-  if (impairment.duplication > 0) words.push_back(fmt::format("duplicate={:f}%", impairment.duplication * 100));
+  if (impairment.duplication > 0)
+    words.push_back(fmt::format("duplicate={:f}%", impairment.duplication * 100));
   if (impairment.reordering > 0) words.push_back(fmt::format("reorder={:f}%", impairment.reordering * 100));
   if (impairment.rate != Rate{}) words.push_back("rate=" + to_string(impairment.rate));
   return words.empty() ? Words{"none"} : words;
@@ -46,7 +47,8 @@ Faults::EndState Faults::state(EndId end) const {
   const Link& link = topology_->links[end.link];
   const EndId other{end.link, link.is_lan() ? end.end : 1 - end.end};
   const auto either = [&](Cut kind) { return cut(end) == kind || cut(other) == kind; };
-  return {.carrier = !either(Cut::carrier) && !is_down(link.ends[end.end].node) && !is_down(link.ends[other.end].node),
+  return {.carrier = !either(Cut::carrier) && !is_down(link.ends[end.end].node) &&
+                     !is_down(link.ends[other.end].node),
           .sends = !either(Cut::silent),
           .receives = !either(Cut::silent) && cut(other) != Cut::one_way};
 }

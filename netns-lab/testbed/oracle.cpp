@@ -38,7 +38,8 @@ Oracle::Oracle(const Topology& topology, const Faults& faults) : graphs_(std::ma
       }
     }
   }
-  graphs_->reversed = {boost::edges_are_unsorted_multi_pass, arcs.begin(), arcs.end(), costs.begin(), routers};
+  graphs_->reversed = {boost::edges_are_unsorted_multi_pass, arcs.begin(), arcs.end(), costs.begin(),
+                       routers};
   component_.resize(routers + topology.links.size());
   boost::connected_components(graphs_->incidence, component_.data());
   component_.resize(routers);

@@ -8,18 +8,14 @@ namespace sb::lab {
 
 Table summarize(const Topology& topology) {
   const Oracle oracle(topology);
-  std::vector<size_t> sizes(oracle.components());
-  for (NodeId node = 0; node < topology.nodes.size(); ++node) ++sizes[oracle.component(node)];
-  const auto largest = static_cast<size_t>(std::ranges::max_element(sizes) - sizes.begin());
-
   // Every router is a source, unless that would take more than some seconds.
   constexpr size_t kMostSteps = 1'000'000'000;
-  const size_t stride = 1 + sizes[largest] * (topology.nodes.size() + topology.links.size()) / kMostSteps;
+  const size_t stride =
+      1 + topology.nodes.size() * (topology.nodes.size() + topology.links.size()) / kMostSteps;
   uint64_t diameter = 0;
   uint64_t total = 0;
   uint64_t pairs = 0;
-  for (NodeId node = 0, seen = 0; node < topology.nodes.size(); ++node) {
-    if (oracle.component(node) != largest || seen++ % stride != 0) continue;
+  for (NodeId node = 0; node < topology.nodes.size(); node += stride) {
     for (const uint64_t hops : oracle.hops_to(node)) {
       if (hops == 0 || hops == Oracle::kUnreachable) continue;
       diameter = std::max(diameter, hops);

@@ -5,7 +5,7 @@
 
 namespace sb::lab {
 
-// Size, components, bridges and articulation points; and the diameter and mean hops of the largest component.
+// Size, components, bridges and articulation points; and the diameter and mean hops over all connected pairs.
 Table summarize(const Topology& topology);
 
 }  // namespace sb::lab

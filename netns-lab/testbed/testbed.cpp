@@ -7,7 +7,8 @@ namespace sb::lab {
 
 Words path_names(const Topology& topology, NodeId from, const Trace& trace) {
   Words names{topology.nodes[from].name};
-  for (const Trace::Hop& hop : trace.hops) names.push_back(topology.nodes[topology.end(hop.arrived_at).node].name);
+  for (const Trace::Hop& hop : trace.hops)
+    names.push_back(topology.nodes[topology.end(hop.arrived_at).node].name);
   if (!trace.delivered) names.emplace_back("(lost)");
   return names;
 }
@@ -69,7 +70,8 @@ Faults Testbed::routing_faults() const {
   for (const NodeId host : deployment_.hosts) faults.set_router_down(host, true);
   for (ProcessId id = 0; id < deployment_.processes.size(); ++id) {
     const Process& process = deployment_.processes[id];
-    if (!is_running(id) && make_daemon(process.program)->description().forwards) faults.set_router_down(process.node, true);
+    if (!is_running(id) && make_daemon(process.program)->description().forwards)
+      faults.set_router_down(process.node, true);
   }
   return faults;
 }

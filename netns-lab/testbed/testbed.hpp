@@ -31,7 +31,8 @@ Words path_names(const Topology& topology, NodeId from, const Trace& trace);
 struct FlowResult {
   uint64_t sent = 0;
   uint64_t lost = 0;
-  // The longest time, at the sender, from a lost packet to the next that arrived. A stalled sender adds nothing.
+  // The longest time, at the sender, from a lost packet to the next that arrived. A stalled sender adds
+  // nothing.
   Duration outage{};
 
   // From each packet's time of sending, and whether it arrived.
@@ -44,7 +45,8 @@ class Testbed {
   enum class Ending : uint8_t { stop, kill };
   static constexpr Duration kLongestFlow = 10min;
 
-  explicit Testbed(Deployment deployment) : deployment_(std::move(deployment)), faults_(deployment_.topology) {}
+  explicit Testbed(Deployment deployment)
+      : deployment_(std::move(deployment)), faults_(deployment_.topology) {}
   Testbed(const Testbed&) = delete;
   Testbed& operator=(const Testbed&) = delete;
   virtual ~Testbed() = default;

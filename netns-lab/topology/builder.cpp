@@ -15,7 +15,8 @@ std::string safe_name(std::string_view text) {
   std::string name;
   bool gap = false;
   for (const char letter : text) {
-    const bool plain = std::isalnum(static_cast<unsigned char>(letter)) != 0 && static_cast<unsigned char>(letter) < 0x80;
+    const bool plain =
+        std::isalnum(static_cast<unsigned char>(letter)) != 0 && static_cast<unsigned char>(letter) < 0x80;
     if (!plain && (name.empty() || std::string_view("._-").find(letter) == std::string_view::npos)) {
       gap = !name.empty();
       continue;
@@ -42,19 +43,21 @@ Duration fibre_delay(const Coordinates& a, const Coordinates& b) {
 
 NodeId Builder::add_node(const std::string& key, std::string label, std::optional<Coordinates> position,
                          const std::string& name) {
-  if (topology_.nodes.size() == kMaxNodes) throw Error("there are more routers than the limit of {}", kMaxNodes);
+  if (topology_.nodes.size() == kMaxNodes)
+    throw Error("there are more routers than the limit of {}", kMaxNodes);
   if (std::max(key.size(), label.size()) > kMaxLabelSize) {
     throw Error("the name {} is longer than the limit of {} bytes", quote(key), kMaxLabelSize);
   }
   const NodeId id = topology_.nodes.size();
   if (!keys_.emplace(key, id).second) throw Error("router {} is declared twice", quote(key));
   if (position && (std::abs(position->latitude) > 90 || std::abs(position->longitude) > 360)) {
-    throw Error("router {} lies at latitude {}, longitude {}, which is not on Earth", quote(key), position->latitude,
-                position->longitude);
+    throw Error("router {} lies at latitude {}, longitude {}, which is not on Earth", quote(key),
+                position->latitude, position->longitude);
   }
   std::string wanted = safe_name(name.empty() ? label : name);
   if (wanted.empty()) wanted = safe_name(key);
-  topology_.nodes.push_back({unique_name(wanted.empty() ? fmt::format("r{}", id + 1) : wanted), std::move(label), position});
+  topology_.nodes.push_back(
+      {unique_name(wanted.empty() ? fmt::format("r{}", id + 1) : wanted), std::move(label), position});
   return id;
 }
 
@@ -80,12 +83,14 @@ NodeId Builder::find_or_add(const std::string& key) {
 }
 
 void Builder::add_link(std::vector<NodeId> ends, const Attributes& attributes) {
-  if (ends.size() < 2 || ends.size() > kMaxLanSize) throw Error("a link joins from 2 to {} routers", kMaxLanSize);
+  if (ends.size() < 2 || ends.size() > kMaxLanSize)
+    throw Error("a link joins from 2 to {} routers", kMaxLanSize);
   if (ends.size() == 2 && ends[0] == ends[1]) {
     ++self_loops_;
     return;
   }
-  if (topology_.links.size() == kMaxLinks) throw Error("there are more links than the limit of {}", kMaxLinks);
+  if (topology_.links.size() == kMaxLinks)
+    throw Error("there are more links than the limit of {}", kMaxLinks);
   if (attributes.weights.size() > 1 && attributes.weights.size() != ends.size()) {
     throw Error("give one cost, or one for each of the {} ends", ends.size());
   }
@@ -96,7 +101,8 @@ void Builder::add_link(std::vector<NodeId> ends, const Attributes& attributes) {
   for (const NodeId id : ends) {
     Node& node = topology_.nodes[id];
     if (std::ranges::count(ends, id) > 1) throw Error("router {} is on one LAN twice", quote(node.label));
-    if (node.ports.size() == kMaxPorts) throw Error("router {} has more links than the limit of {}", quote(node.label), kMaxPorts);
+    if (node.ports.size() == kMaxPorts)
+      throw Error("router {} has more links than the limit of {}", quote(node.label), kMaxPorts);
     node.ports.push_back({topology_.links.size(), link.ends.size()});
     link.ends.push_back({.node = id, .port = node.ports.size() - 1});
   }
@@ -109,7 +115,8 @@ void Builder::add_link(std::vector<NodeId> ends, const Attributes& attributes) {
 }
 
 void Builder::add_arc(NodeId from, NodeId to, const Attributes& attributes) {
-  if (const auto opposite = lone_arcs_.find(to << 32 | from); opposite != lone_arcs_.end() && !opposite->second.empty()) {
+  if (const auto opposite = lone_arcs_.find(to << 32 | from);
+      opposite != lone_arcs_.end() && !opposite->second.empty()) {
     std::vector<double>& weights = weights_[opposite->second.back()];
     opposite->second.pop_back();
     if (attributes.weights.empty()) return;
@@ -129,7 +136,9 @@ void Builder::assign_costs() {
   for (const auto& weights : weights_) {
     for (const double weight : weights) {
       largest = std::max(largest, weight);
-      const auto is_whole = [&] { return std::abs(weight * scale - std::round(weight * scale)) <= 1e-9 * weight * scale; };
+      const auto is_whole = [&] {
+        return std::abs(weight * scale - std::round(weight * scale)) <= 1e-9 * weight * scale;
+      };
       while (scale < 1e12 && !is_whole()) scale *= 10;
     }
   }
@@ -139,7 +148,8 @@ void Builder::assign_costs() {
     for (size_t end = 0; end < topology_.links[link].ends.size(); ++end) {
       if (weights_[link].empty() && scale == 1) continue;
       const double weight = weights_[link].empty() ? 1 : weights_[link][end];
-      topology_.links[link].ends[end].cost = static_cast<uint32_t>(std::clamp<double>(std::round(weight * scale), 1, kMaxCost));
+      topology_.links[link].ends[end].cost =
+          static_cast<uint32_t>(std::clamp<double>(std::round(weight * scale), 1, kMaxCost));
     }
   }
 }

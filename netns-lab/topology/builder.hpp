@@ -28,8 +28,8 @@ class Builder {
   explicit Builder(std::string name) { topology_.name = std::move(name); }
 
   // `key` is how the file refers to the router. The name is made from `name`, or else the label, or the key.
-  NodeId add_node(const std::string& key, std::string label, std::optional<Coordinates> position = std::nullopt,
-                  const std::string& name = {});
+  NodeId add_node(const std::string& key, std::string label,
+                  std::optional<Coordinates> position = std::nullopt, const std::string& name = {});
   std::optional<NodeId> find(const std::string& key) const;
   NodeId require(const std::string& key) const;
   NodeId find_or_add(const std::string& key);

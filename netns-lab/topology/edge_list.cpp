@@ -24,7 +24,8 @@ Words split_fields(std::string_view line, char separator) {
       fields.back() += line[i++];
     } else if (letter == '"' && (quoted || fresh)) {
       quoted = !quoted;
-    } else if (!quoted && letter == '#' && i > 0 && (line[i - 1] == ' ' || line[i - 1] == '\t') && fields.size() > 1) {
+    } else if (!quoted && letter == '#' && i > 0 && (line[i - 1] == ' ' || line[i - 1] == '\t') &&
+               fields.size() > 1) {
       break;
     } else if (!quoted && letter == '{' && fresh && fields.size() > 2) {
       fields.back() = line.substr(i);  // NetworkX's dictionary of attributes.
@@ -48,9 +49,18 @@ std::string column_name(std::string_view field) {
 
 // The positions of the two routers' columns, if the row is a header that names them.
 std::optional<std::pair<size_t, size_t>> router_columns(const Words& fields) {
-  constexpr auto kPairs = std::to_array<std::pair<std::string_view, std::string_view>>(
-      {{"source", "target"}, {"source", "destination"}, {"source", "dest"}, {"src", "dst"}, {"src", "dest"}, {"from", "to"},
-       {"nodea", "nodeb"}, {"routera", "routerb"}, {"fromnodeid", "tonodeid"}, {"fromnode", "tonode"}, {"start", "end"}});
+  constexpr auto kPairs =
+      std::to_array<std::pair<std::string_view, std::string_view>>({{"source", "target"},
+                                                                    {"source", "destination"},
+                                                                    {"source", "dest"},
+                                                                    {"src", "dst"},
+                                                                    {"src", "dest"},
+                                                                    {"from", "to"},
+                                                                    {"nodea", "nodeb"},
+                                                                    {"routera", "routerb"},
+                                                                    {"fromnodeid", "tonodeid"},
+                                                                    {"fromnode", "tonode"},
+                                                                    {"start", "end"}});
   Words names;
   for (const std::string& field : fields) names.push_back(column_name(field));
   for (const auto& [first, second] : kPairs) {
@@ -70,7 +80,8 @@ std::string with_decimal_point(std::string text) {
 
 bool is_plain_link(const Words& fields) {
   if (fields.size() < 2 || fields[0].empty() || fields[1].empty()) return false;
-  return fields.size() == 2 || (fields.size() == 3 && (fields[2].starts_with('{') || to_number(with_decimal_point(fields[2]))));
+  return fields.size() == 2 ||
+         (fields.size() == 3 && (fields[2].starts_with('{') || to_number(with_decimal_point(fields[2]))));
 }
 
 std::vector<Row> split_rows(const TextFile& file, char separator) {
@@ -80,9 +91,12 @@ std::vector<Row> split_rows(const TextFile& file, char separator) {
     const std::string_view whole = split_once(rest, '\n').first;
     const std::string_view text = trim(whole);
     ++line;
-    if (text.starts_with('#') || text.starts_with('%') || text.starts_with("//") || text.starts_with("sep=")) continue;
-    if (Words fields = split_fields(whole, separator); !fields.empty()) rows.push_back({line, std::move(fields)});
-    if (rows.size() > kMaxLinks + 1) throw file.error(line, fmt::format("there are more links than the limit of {}", kMaxLinks));
+    if (text.starts_with('#') || text.starts_with('%') || text.starts_with("//") || text.starts_with("sep="))
+      continue;
+    if (Words fields = split_fields(whole, separator); !fields.empty())
+      rows.push_back({line, std::move(fields)});
+    if (rows.size() > kMaxLinks + 1)
+      throw file.error(line, fmt::format("there are more links than the limit of {}", kMaxLinks));
   }
   return rows;
 }
@@ -107,7 +121,8 @@ Properties dictionary_of(std::string_view text) {
   for (const std::string_view item : split(text.substr(1, text.rfind('}') - 1), ',')) {
     auto [key, value] = split_once(item, ':');
     value = trim(value);
-    if (value.size() >= 2 && (value.front() == '\'' || value.front() == '"')) value = value.substr(1, value.size() - 2);
+    if (value.size() >= 2 && (value.front() == '\'' || value.front() == '"'))
+      value = value.substr(1, value.size() - 2);
     properties[column_name(key)] = value;
   }
   return properties;
@@ -115,28 +130,36 @@ Properties dictionary_of(std::string_view text) {
 
 class EdgeListReader {
  public:
-  EdgeListReader(const TextFile& file, Builder& builder) : file_(file), builder_(builder), rows_(split_rows(file, choose_separator(file))) {}
+  EdgeListReader(const TextFile& file, Builder& builder)
+      : file_(file), builder_(builder), rows_(split_rows(file, choose_separator(file))) {}
 
   void read() {
     take_header();
     for (const Row& row : rows_) {
       const bool fits = columns_.empty() ? is_plain_link(row.fields)
-                                         : row.fields.size() <= columns_.size() && row.fields.size() > std::max(from_, to_) &&
+                                         : row.fields.size() <= columns_.size() &&
+                                               row.fields.size() > std::max(from_, to_) &&
                                                !row.fields[from_].empty() && !row.fields[to_].empty();
-      if (!fits) throw file_.error(row.line, quote(join(row.fields, " ")) + " is not a link; write two routers and perhaps a weight, such as: a b 2.5");
+      if (!fits)
+        throw file_.error(row.line,
+                          quote(join(row.fields, " ")) +
+                              " is not a link; write two routers and perhaps a weight, such as: a b 2.5");
     }
     const bool both_directions = lists_both_directions();
-    if (both_directions) builder_.note("every link is listed in both directions, so each pair of lines is one link");
+    if (both_directions)
+      builder_.note("every link is listed in both directions, so each pair of lines is one link");
     for (const Row& row : rows_) {
-      at_line(file_, [&] { return row.line; }, [&] {
-        const NodeId from = builder_.find_or_add(row.fields[from_]);
-        const NodeId to = builder_.find_or_add(row.fields[to_]);
-        if (both_directions) {
-          builder_.add_arc(from, to, attributes_of(row.fields));
-        } else {
-          builder_.add_link({from, to}, attributes_of(row.fields));
-        }
-      });
+      at_line(
+          file_, [&] { return row.line; },
+          [&] {
+            const NodeId from = builder_.find_or_add(row.fields[from_]);
+            const NodeId to = builder_.find_or_add(row.fields[to_]);
+            if (both_directions) {
+              builder_.add_arc(from, to, attributes_of(row.fields));
+            } else {
+              builder_.add_link({from, to}, attributes_of(row.fields));
+            }
+          });
     }
   }
 
@@ -145,20 +168,24 @@ class EdgeListReader {
   bool starts_with_unknown_header() const {
     if (rows_.size() < 2 || rows_[0].fields.size() < 2) return false;
     const Words& first = rows_[0].fields;
-    const auto is_word = [](const std::string& field) { return !field.starts_with('{') && std::ranges::none_of(field, isdigit); };
+    const auto is_word = [](const std::string& field) {
+      return !field.starts_with('{') && std::ranges::none_of(field, isdigit);
+    };
     if (first.size() > 2) {
       if (std::ranges::all_of(std::span(first).subspan(2), is_word)) return true;
     }
-    return !to_number(first[0]) && !to_number(first[1]) && std::all_of(rows_.begin() + 1, rows_.end(), [](const Row& row) {
-      return row.fields.size() >= 2 && to_number(row.fields[0]) && to_number(row.fields[1]);
-    });
+    return !to_number(first[0]) && !to_number(first[1]) &&
+           std::all_of(rows_.begin() + 1, rows_.end(), [](const Row& row) {
+             return row.fields.size() >= 2 && to_number(row.fields[0]) && to_number(row.fields[1]);
+           });
   }
 
   void take_header() {
     constexpr size_t kTitleLines = 5;
     size_t header = 0;
     while (header < std::min(rows_.size(), kTitleLines) && !router_columns(rows_[header].fields)) ++header;
-    if (const auto found = header < std::min(rows_.size(), kTitleLines) ? router_columns(rows_[header].fields) : std::nullopt) {
+    if (const auto found = header < std::min(rows_.size(), kTitleLines) ? router_columns(rows_[header].fields)
+                                                                        : std::nullopt) {
       std::tie(from_, to_) = *found;
       if (header > 0) builder_.note(fmt::format("skipped {} line(s) above the header", header));
     } else if (starts_with_unknown_header()) {
@@ -178,14 +205,16 @@ class EdgeListReader {
       const std::string_view to = row.fields[to_];
       if (from != to) balance[std::minmax(from, to)] += from < to ? 1 : -1;
     }
-    return !balance.empty() && std::ranges::all_of(balance, [](const auto& entry) { return entry.second == 0; });
+    return !balance.empty() &&
+           std::ranges::all_of(balance, [](const auto& entry) { return entry.second == 0; });
   }
 
   Builder::Attributes attributes_of(const Words& fields) const {
     if (fields.size() == 3 && fields[2].starts_with('{')) return link_attributes(dictionary_of(fields[2]));
     Properties properties;
     for (size_t i = 0; i < fields.size(); ++i) {
-      if (i != from_ && i != to_) properties[columns_.empty() ? "weight" : columns_[i]] = with_decimal_point(fields[i]);
+      if (i != from_ && i != to_)
+        properties[columns_.empty() ? "weight" : columns_[i]] = with_decimal_point(fields[i]);
     }
     return link_attributes(properties);
   }

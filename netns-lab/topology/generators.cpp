@@ -54,7 +54,8 @@ void make_clique(Builder& builder, std::string_view size) {
   }
 }
 
-// The TRP paper's test networks: a triangle of binary trees, with a trunk between siblings that have children.
+// The TRP paper's test networks: a triangle of binary trees, with a trunk between siblings that have
+// children.
 void make_tiered(Builder& builder, std::string_view size) {
   const size_t routers = parse_integer(size, 3, kMaxNodes);
   add_routers(builder, routers, 2 * routers);
@@ -91,12 +92,14 @@ void make_clos(Builder& builder, std::string_view size) {
 // A random tree, so that it is connected, and then random further links.
 void make_random(Builder& builder, std::string_view text) {
   uint64_t seed = 1;
-  const std::string size = parse_attributes(text, {{"seed", [&](auto value) { seed = parse_integer(value, 0, UINT64_MAX); }}});
+  const std::string size =
+      parse_attributes(text, {{"seed", [&](auto value) { seed = parse_integer(value, 0, UINT64_MAX); }}});
   const bool has_links = lower(size).find('x') != std::string::npos;
   const size_t routers = has_links ? parse_dimensions(size).first : parse_integer(size, 1, kMaxNodes);
   const size_t most = routers * (routers - 1) / 2;
   const size_t wanted = has_links ? parse_dimensions(size).second : std::min(2 * routers, most);
-  if (wanted + 1 < routers || wanted > most) throw Error("{} routers can have from {} to {} links", routers, routers - 1, most);
+  if (wanted + 1 < routers || wanted > most)
+    throw Error("{} routers can have from {} to {} links", routers, routers - 1, most);
   add_routers(builder, routers, wanted);
   Random random(seed);
   std::set<std::pair<NodeId, NodeId>> links;

@@ -1,4 +1,5 @@
-// The Graph Modelling Language: nested lists of "key value", where a value is a number, a string or [ a list ].
+// The Graph Modelling Language: nested lists of "key value", where a value is a number, a string or [ a list
+// ].
 #include <charconv>
 
 #include "libcore/types/units.hpp"
@@ -14,13 +15,15 @@ void append_utf8(std::string& text, uint32_t point) {
 }
 
 std::optional<uint32_t> entity_value(std::string_view name) {
-  const std::map<std::string_view, uint32_t> named{{"amp", '&'}, {"quot", '"'}, {"lt", '<'}, {"gt", '>'}, {"apos", '\''}};
+  const std::map<std::string_view, uint32_t> named{
+      {"amp", '&'}, {"quot", '"'}, {"lt", '<'}, {"gt", '>'}, {"apos", '\''}};
   if (named.contains(name)) return named.at(name);
   if (!name.starts_with('#')) return std::nullopt;
   const bool hex = name.starts_with("#x");
   uint32_t point = 0;
   const auto [end, error] = std::from_chars(name.begin() + (hex ? 2 : 1), name.end(), point, hex ? 16 : 10);
-  const bool valid = error == std::errc() && end == name.end() && point != 0 && point <= 0x10ffff && point >> 11 != 0x1b;
+  const bool valid =
+      error == std::errc() && end == name.end() && point != 0 && point <= 0x10ffff && point >> 11 != 0x1b;
   return valid ? std::optional(point) : std::nullopt;
 }
 
@@ -28,7 +31,8 @@ std::string decode_entities(std::string_view text) {
   std::string decoded;
   while (!text.empty()) {
     const size_t end = text.front() == '&' ? text.substr(0, 12).find(';') : std::string_view::npos;
-    if (const auto point = end == std::string_view::npos ? std::nullopt : entity_value(text.substr(1, end - 1))) {
+    if (const auto point =
+            end == std::string_view::npos ? std::nullopt : entity_value(text.substr(1, end - 1))) {
       append_utf8(decoded, *point);
       text.remove_prefix(end + 1);
     } else {
@@ -67,7 +71,9 @@ class GmlReader {
   };
 
   size_t offset() const { return file_.text.size() - rest_.size(); }
-  Error error_at(size_t where, std::string_view cause) const { return file_.error(file_.line_at(where), cause); }
+  Error error_at(size_t where, std::string_view cause) const {
+    return file_.error(file_.line_at(where), cause);
+  }
   void at(size_t where, const std::function<void()>& work) const {
     at_line(file_, [&] { return file_.line_at(where); }, work);
   }
@@ -98,7 +104,8 @@ class GmlReader {
   // Reads up to the closing bracket, and returns the list's own numbers and strings.
   Properties read_list(size_t depth, std::string_view name) {
     const size_t start = offset();
-    if (depth > kMaxNesting) throw error_at(start, fmt::format("nested deeper than the limit of {}", kMaxNesting));
+    if (depth > kMaxNesting)
+      throw error_at(start, fmt::format("nested deeper than the limit of {}", kMaxNesting));
     Properties properties;
     for (std::string_view token = next_token(); token != (depth == 0 ? "" : "]"); token = next_token()) {
       if (token.empty()) throw error_at(start, "this '[' is never closed; the file may be cut short");
@@ -123,7 +130,9 @@ class GmlReader {
   }
 
   void add_element(std::string_view kind, Element element) {
-    if (kind == "node") at(element.offset, [&] { add_described_node(builder_, key_of(element.properties, "id"), element.properties); });
+    if (kind == "node")
+      at(element.offset,
+         [&] { add_described_node(builder_, key_of(element.properties, "id"), element.properties); });
     if (kind == "edge") edges_.push_back(std::move(element));
   }
 

@@ -16,7 +16,8 @@ class GraphmlReader {
   GraphmlReader(const TextFile& file, Builder& builder) : file_(file), builder_(builder) {}
 
   void read(const pugi::xml_node& root) {
-    if (tag_of(root) != "graphml") throw error_at(root, fmt::format("the root is <{}>, not <graphml>", root.name()));
+    if (tag_of(root) != "graphml")
+      throw error_at(root, fmt::format("the root is <{}>, not <graphml>", root.name()));
     size_t graphs = 0;
     for (const pugi::xml_node& child : root.children()) {
       if (tag_of(child) == "key") read_key(child);
@@ -33,7 +34,9 @@ class GraphmlReader {
   size_t line_of(const pugi::xml_node& element) const {
     return file_.line_at(static_cast<size_t>(std::max<ptrdiff_t>(element.offset_debug(), 0)));
   }
-  Error error_at(const pugi::xml_node& element, std::string_view cause) const { return file_.error(line_of(element), cause); }
+  Error error_at(const pugi::xml_node& element, std::string_view cause) const {
+    return file_.error(line_of(element), cause);
+  }
 
   static std::string required(const pugi::xml_node& element, const char* name) {
     if (!element.attribute(name)) throw Error("<{}> has no {}", element.name(), name);
@@ -65,7 +68,8 @@ class GraphmlReader {
       const std::string id = child.attribute("key").value();
       const auto name = keys.names.find(id);
       // yEd keeps the name deep inside its drawing data.
-      const auto drawn = child.find_node([](const pugi::xml_node& each) { return tag_of(each) == "NodeLabel"; });
+      const auto drawn =
+          child.find_node([](const pugi::xml_node& each) { return tag_of(each) == "NodeLabel"; });
       if (!drawn.empty()) properties.try_emplace("label", drawn.text().get());
       properties[name != keys.names.end() ? name->second : lower(id)] = child.text().get();
     }
@@ -74,14 +78,17 @@ class GraphmlReader {
 
   // Nested graphs are flattened.
   void read_graph(const pugi::xml_node& graph, size_t depth) {
-    if (depth > kMaxNesting) throw error_at(graph, fmt::format("nested deeper than the limit of {}", kMaxNesting));
+    if (depth > kMaxNesting)
+      throw error_at(graph, fmt::format("nested deeper than the limit of {}", kMaxNesting));
     const bool directed = std::string_view(graph.attribute("edgedefault").value()) == "directed";
     for (const pugi::xml_node& child : graph.children()) {
       const std::string_view tag = tag_of(child);
-      if (tag == "edge" || tag == "hyperedge") edges_.emplace_back(child, child.attribute("directed").as_bool(directed));
+      if (tag == "edge" || tag == "hyperedge")
+        edges_.emplace_back(child, child.attribute("directed").as_bool(directed));
       if (tag == "node") {
-        at_line(file_, [&] { return line_of(child); },
-                [&] { add_described_node(builder_, required(child, "id"), properties_of(child, node_keys_)); });
+        at_line(
+            file_, [&] { return line_of(child); },
+            [&] { add_described_node(builder_, required(child, "id"), properties_of(child, node_keys_)); });
       }
       for (const pugi::xml_node& inner : child.children()) {
         if (tag_of(inner) == "graph") read_graph(inner, depth + 1);
@@ -90,19 +97,22 @@ class GraphmlReader {
   }
 
   void read_edge(const pugi::xml_node& edge, bool directed) {
-    at_line(file_, [&] { return line_of(edge); }, [&] {
-      const auto attributes = link_attributes(properties_of(edge, edge_keys_));
-      std::vector<NodeId> ends;
-      if (tag_of(edge) == "edge") ends = {builder_.require(required(edge, "source")), builder_.require(required(edge, "target"))};
-      for (const pugi::xml_node& child : edge.children()) {
-        if (tag_of(child) == "endpoint") ends.push_back(builder_.require(required(child, "node")));
-      }
-      if (directed && ends.size() == 2) {
-        builder_.add_arc(ends[0], ends[1], attributes);
-      } else {
-        builder_.add_link(ends, attributes);
-      }
-    });
+    at_line(
+        file_, [&] { return line_of(edge); },
+        [&] {
+          const auto attributes = link_attributes(properties_of(edge, edge_keys_));
+          std::vector<NodeId> ends;
+          if (tag_of(edge) == "edge")
+            ends = {builder_.require(required(edge, "source")), builder_.require(required(edge, "target"))};
+          for (const pugi::xml_node& child : edge.children()) {
+            if (tag_of(child) == "endpoint") ends.push_back(builder_.require(required(child, "node")));
+          }
+          if (directed && ends.size() == 2) {
+            builder_.add_arc(ends[0], ends[1], attributes);
+          } else {
+            builder_.add_link(ends, attributes);
+          }
+        });
   }
 
   const TextFile& file_;
@@ -117,9 +127,11 @@ class GraphmlReader {
 // pugixml neither recurses nor expands entities that a DTD declares, so neither can be used to exhaust it.
 void read_graphml(const TextFile& file, Builder& builder) {
   pugi::xml_document document;
-  const auto parsed = document.load_buffer(file.text.data(), file.text.size(), pugi::parse_default, pugi::encoding_utf8);
+  const auto parsed =
+      document.load_buffer(file.text.data(), file.text.size(), pugi::parse_default, pugi::encoding_utf8);
   if (!parsed) {
-    throw file.error(file.line_at(static_cast<size_t>(parsed.offset)), fmt::format("not valid XML: {}", parsed.description()));
+    throw file.error(file.line_at(static_cast<size_t>(parsed.offset)),
+                     fmt::format("not valid XML: {}", parsed.description()));
   }
   GraphmlReader(file, builder).read(document.document_element());
 }

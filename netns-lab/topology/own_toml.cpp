@@ -11,7 +11,8 @@ constexpr unsigned kTopologyFormat = 1;
 void check_keys(const TextFile& file, const TomlNode& table, const Words& known) {
   for (const TomlNode& child : table.children) {
     if (std::ranges::count(known, child.key) != 0) continue;
-    throw file.error(child.line, fmt::format("unknown key {}; the keys here are {}", quote(child.key), join(known, ", ")));
+    throw file.error(
+        child.line, fmt::format("unknown key {}; the keys here are {}", quote(child.key), join(known, ", ")));
   }
 }
 
@@ -23,7 +24,9 @@ std::span<const TomlNode> list_of(const TextFile& file, const TomlNode& root, st
 }
 
 void add_toml_router(const TomlNode& router, Builder& builder) {
-  const auto text_of = [&](std::string_view key) { return router.find(key) != nullptr ? router.find(key)->text : ""; };
+  const auto text_of = [&](std::string_view key) {
+    return router.find(key) != nullptr ? router.find(key)->text : "";
+  };
   const std::string name = router.kind == TomlNode::Kind::table ? text_of("name") : router.text;
   if (name.empty()) throw Error("a router needs a name");
   const auto latitude = to_number(text_of("latitude"));
@@ -32,7 +35,8 @@ void add_toml_router(const TomlNode& router, Builder& builder) {
     throw Error("give both latitude and longitude, as numbers");
   }
   builder.add_node(name, router.find("label") != nullptr ? text_of("label") : name,
-                   latitude && longitude ? std::optional(Coordinates{*latitude, *longitude}) : std::nullopt, name);
+                   latitude && longitude ? std::optional(Coordinates{*latitude, *longitude}) : std::nullopt,
+                   name);
 }
 
 void add_toml_link(const std::string& text, bool routers_are_declared, Builder& builder) {
@@ -43,7 +47,8 @@ void add_toml_link(const std::string& text, bool routers_are_declared, Builder& 
     if (key == word) {
       ends.push_back(routers_are_declared ? builder.require(word) : builder.find_or_add(word));
     } else if (key == "cost") {
-      for (const auto cost : split(value, '/')) attributes.weights.push_back(static_cast<double>(parse_integer(cost, 1, kMaxCost)));
+      for (const auto cost : split(value, '/'))
+        attributes.weights.push_back(static_cast<double>(parse_integer(cost, 1, kMaxCost)));
     } else if (key == "bandwidth") {
       attributes.bandwidth = parse_rate(value);
     } else if (key == "delay") {
@@ -81,7 +86,8 @@ void read_toml(const TextFile& file, Builder& builder) {
   check_keys(file, root, {"format", "routers", "links"});
   const auto routers = list_of(file, root, "routers");
   for (const TomlNode& router : routers) {
-    if (router.kind == TomlNode::Kind::table) check_keys(file, router, {"name", "label", "latitude", "longitude"});
+    if (router.kind == TomlNode::Kind::table)
+      check_keys(file, router, {"name", "label", "latitude", "longitude"});
     at_line(file, [&] { return router.line; }, [&] { add_toml_router(router, builder); });
   }
   for (const TomlNode& link : list_of(file, root, "links")) {
@@ -93,11 +99,15 @@ std::string write_toml(const Topology& topology) {
   std::string text = fmt::format("format = {}\nrouters = [\n", kTopologyFormat);
   for (const Node& node : topology.nodes) {
     std::string details = node.label == node.name ? "" : ", label = " + toml_string(node.label);
-    if (node.position) details += fmt::format(", latitude = {}, longitude = {}", node.position->latitude, node.position->longitude);
-    text += details.empty() ? fmt::format("  \"{}\",\n", node.name) : fmt::format("  {{ name = \"{}\"{} }},\n", node.name, details);
+    if (node.position)
+      details +=
+          fmt::format(", latitude = {}, longitude = {}", node.position->latitude, node.position->longitude);
+    text += details.empty() ? fmt::format("  \"{}\",\n", node.name)
+                            : fmt::format("  {{ name = \"{}\"{} }},\n", node.name, details);
   }
   text += "]\nlinks = [\n";
-  for (LinkId link = 0; link < topology.links.size(); ++link) text += fmt::format("  \"{}\",\n", link_text(topology, link));
+  for (LinkId link = 0; link < topology.links.size(); ++link)
+    text += fmt::format("  \"{}\",\n", link_text(topology, link));
   return text + "]\n";
 }
 

@@ -24,14 +24,16 @@ std::optional<double> number_of(const Properties& properties, Names names) {
   const auto* property = first_of(properties, names);
   if (property == nullptr) return std::nullopt;
   if (const auto number = to_number(property->second)) return number;
-  throw Error("{} is {}, which is not a number; write one such as 2.5", property->first, quote(property->second));
+  throw Error("{} is {}, which is not a number; write one such as 2.5", property->first,
+              quote(property->second));
 }
 
 Rate bandwidth_of(const Properties& properties) {
   const auto* property = first_of(properties, {"linkspeedraw", "bandwidth", "speed"});
   if (property != nullptr) {
     const auto bits = to_number(property->second);
-    if (bits && (*bits < 0 || *bits >= 1e18)) throw Error("the speed {} is out of range", quote(property->second));
+    if (bits && (*bits < 0 || *bits >= 1e18))
+      throw Error("the speed {} is out of range", quote(property->second));
     return bits ? Rate{static_cast<uint64_t>(std::llround(*bits))} : parse_rate(property->second);
   }
   // The Zoo's LinkSpeed is sometimes a range or a remark, and then stands for no one rate.

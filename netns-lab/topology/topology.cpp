@@ -21,7 +21,8 @@ NodeId Topology::find_node(std::string_view text) const {
   for (const Node& node : nodes) names.push_back(node.name);
   const std::string hint = suggestion(text, names);
   names.resize(std::min<size_t>(names.size(), 5));
-  throw Error("there is no router {}{}", quote(text), hint.empty() ? "; the names start " + join(names, ", ") : hint);
+  throw Error("there is no router {}{}", quote(text),
+              hint.empty() ? "; the names start " + join(names, ", ") : hint);
 }
 
 std::string Topology::link_name(LinkId link) const {

@@ -25,8 +25,12 @@ class MtrpEngine : public RouterEngine {
   }
 
  private:
-  bool on_message(const Neighbor& from, ByteView bytes, Instant now) final { return receive(from.id, bytes, now); }
-  bool on_stream_message(StreamId from, ByteView bytes, Instant now) final { return receive(from, bytes, now); }
+  bool on_message(const Neighbor& from, ByteView bytes, Instant now) final {
+    return receive(from.id, bytes, now);
+  }
+  bool on_stream_message(StreamId from, ByteView bytes, Instant now) final {
+    return receive(from, bytes, now);
+  }
 
   bool receive(Peer from, ByteView bytes, Instant now) {
     Message message;

@@ -38,7 +38,9 @@ struct LabelScheme {
   Label label(uint32_t topology, uint32_t destination) const {
     return Label{kAllocation.labels.first + (topology * routers + destination) * kBanks + bank};
   }
-  uint32_t topology_of(Label label) const { return (raw(label) - kAllocation.labels.first) / kBanks / routers; }
+  uint32_t topology_of(Label label) const {
+    return (raw(label) - kAllocation.labels.first) / kBanks / routers;
+  }
 };
 
 // The next hop of a control message: a neighbour, or the program at the other end of a local stream.

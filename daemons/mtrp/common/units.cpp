@@ -4,7 +4,9 @@ namespace sb::mtrp {
 namespace {
 
 // A dead unit is remembered until no copy of its last advertisement can be going round.
-Instant next_event_of(const Unit& unit) { return unit.alive ? unit.expires : unit.expires + 2 * kAdvertisementLifetime; }
+Instant next_event_of(const Unit& unit) {
+  return unit.alive ? unit.expires : unit.expires + 2 * kAdvertisementLifetime;
+}
 
 }  // namespace
 
@@ -22,7 +24,8 @@ Advertisement Unit::advertisement(Instant now) const {
 const Unit* Units::learn(const Advertisement& advertisement, Peer from, Instant now) {
   const Epoch epoch{advertisement.unit()};
   const Unit* known = find(epoch);
-  if (known != nullptr ? advertisement.sequence() <= known->sequence : units_.size() >= kMaxUnits) return nullptr;
+  if (known != nullptr ? advertisement.sequence() <= known->sequence : units_.size() >= kMaxUnits)
+    return nullptr;
   const Duration lifetime = std::min<Duration>(advertisement.lifetime_ms() * 1ms, kAdvertisementLifetime);
   return &(units_[epoch] = {.epoch = epoch,
                             .id = RouterId{advertisement.router_id()},
@@ -67,7 +70,8 @@ const Unit* Units::best() const {
 Table Units::view(Epoch active) const {
   Table table{"units", {"router_id", "priority", "hops", "role"}};
   for (const auto& [epoch, unit] : units_) {
-    if (unit.alive) table.add_row({to_string(unit.id), unit.priority, unit.hops, epoch == active ? "active" : "standby"});
+    if (unit.alive)
+      table.add_row({to_string(unit.id), unit.priority, unit.hops, epoch == active ? "active" : "standby"});
   }
   return table;
 }

@@ -7,7 +7,8 @@ namespace {
 
 class PuDaemon final : public Daemon {
  public:
-  PuDaemon() : Daemon({"mtrp-pu", "MTRP processing unit: computes every router's tables", kAllocation, false}) {}
+  PuDaemon()
+      : Daemon({"mtrp-pu", "MTRP processing unit: computes every router's tables", kAllocation, false}) {}
 
   std::unique_ptr<Engine> start(const Startup& startup) const override {
     return std::make_unique<ProcessingUnit>(startup, common(), settings_);
@@ -15,15 +16,21 @@ class PuDaemon final : public Daemon {
 
  private:
   void add_options(Options& options) override {
-    options.push_back({"priority", "N", "The highest PU is active and the others stand by; default: 100",
-                       [this](auto text) { settings_.priority = static_cast<uint32_t>(parse_integer(text, 0, 65535)); }});
-    options.push_back({"layers", "N", "The least number of layers; more give shorter detours; default: 8",
-                       [this](auto text) { settings_.layers = static_cast<uint32_t>(parse_integer(text, 1, 1024)); }});
-    options.push_back({"k", "N", "Failures that one packet can be steered round; default: 2, or 1 above 100 routers",
-                       [this](auto text) { settings_.k = static_cast<uint32_t>(parse_integer(text, 1, PuSettings::kMaxK)); }});
+    options.push_back(
+        {"priority", "N", "The highest PU is active and the others stand by; default: 100",
+         [this](auto text) { settings_.priority = static_cast<uint32_t>(parse_integer(text, 0, 65535)); }});
+    options.push_back(
+        {"layers", "N", "The least number of layers; more give shorter detours; default: 8",
+         [this](auto text) { settings_.layers = static_cast<uint32_t>(parse_integer(text, 1, 1024)); }});
+    options.push_back({"k", "N",
+                       "Failures that one packet can be steered round; default: 2, or 1 above 100 routers",
+                       [this](auto text) {
+                         settings_.k = static_cast<uint32_t>(parse_integer(text, 1, PuSettings::kMaxK));
+                       }});
     options.push_back({"class", "NAME,dscp=N[,link=ID-ID][,avoid=ID-ID][,min-bandwidth=RATE]",
                        "Pin DSCP values to a topology of chosen links; repeatable",
-                       [this](auto text) { add_class(parse_traffic_class(text)); }, Option::Kind::repeatable});
+                       [this](auto text) { add_class(parse_traffic_class(text)); },
+                       Option::Kind::repeatable});
   }
 
   void add_class(TrafficClass added) {

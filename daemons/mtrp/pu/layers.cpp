@@ -48,7 +48,9 @@ class BlockLayers {
   void thin_out(EdgeMask& outer_layer, uint32_t index) {
     layer_ = block_.all_edges();
     const bool sharing = index < goal_.minimum;
-    const auto share = [&](size_t total) { return sharing ? (total * goal_.k + goal_.minimum - 1) / goal_.minimum : total; };
+    const auto share = [&](size_t total) {
+      return sharing ? (total * goal_.k + goal_.minimum - 1) / goal_.minimum : total;
+    };
 
     size_t routers_left = share(block_.size());
     for (const Vertex router : least_covered_first(router_cover_)) {
@@ -75,7 +77,8 @@ class BlockLayers {
     std::vector<EdgeId> inner;
     for (const EdgeId edge : lan) {
       const auto found = std::ranges::lower_bound(outer_edges_, edge);
-      if (found != outer_edges_.end() && *found == edge) inner.push_back(static_cast<EdgeId>(found - outer_edges_.begin()));
+      if (found != outer_edges_.end() && *found == edge)
+        inner.push_back(static_cast<EdgeId>(found - outer_edges_.begin()));
     }
     layer_ = block_.all_edges();
     if (inner.empty() || !remove(inner)) return;
@@ -88,7 +91,8 @@ class BlockLayers {
     if (!is_connected_without(router)) return false;
     EdgeId kept = graph::kNone;  // The one that other layers have left out most often.
     for (const graph::Arc& arc : block_.arcs(router)) {
-      if (layer_[arc.edge] && (kept == graph::kNone || link_cover_[arc.edge] > link_cover_[kept])) kept = arc.edge;
+      if (layer_[arc.edge] && (kept == graph::kNone || link_cover_[arc.edge] > link_cover_[kept]))
+        kept = arc.edge;
     }
     for (const graph::Arc& arc : block_.arcs(router)) layer_[arc.edge] = arc.edge == kept;
     ++router_cover_[router];

@@ -17,6 +17,7 @@ struct LayerGoal {
 // Working by block is what covers a link between two articulation points, and the traffic that an
 // articulation point carries between routers that could do without it.
 std::vector<graph::EdgeMask> generate_layers(const graph::Graph& graph, const graph::EdgeMask& edges,
-                                             std::span<const std::vector<graph::EdgeId>> lans, LayerGoal goal);
+                                             std::span<const std::vector<graph::EdgeId>> lans,
+                                             LayerGoal goal);
 
 }  // namespace sb::mtrp

@@ -27,7 +27,8 @@ struct Network {
     End a;
     End b;
     Rate bandwidth{};
-    uint32_t lan = graph::kNone;  // A shared LAN is a link for each pair of its routers, and they fail together.
+    uint32_t lan =
+        graph::kNone;  // A shared LAN is a link for each pair of its routers, and they fail together.
 
     bool operator==(const Link&) const = default;
   };

@@ -10,7 +10,8 @@ graph::EdgeMask edges_of(const TrafficClass& traffic_class, const Network& netwo
   graph::EdgeMask edges(network.links.size());
   for (graph::EdgeId id = 0; id < edges.size(); ++id) {
     const graph::Edge& edge = network.graph.edge(id);
-    edges[id] = traffic_class.admits(network.routers[edge.a].id, network.routers[edge.b].id, network.links[id].bandwidth);
+    edges[id] = traffic_class.admits(network.routers[edge.a].id, network.routers[edge.b].id,
+                                     network.links[id].bandwidth);
   }
   return edges;
 }
@@ -56,11 +57,14 @@ Planner::Planner(Network network, const PuSettings& settings)
 // Where the labels do not suffice, further repairs are given up first, and then layers.
 void Planner::add_service(std::string name, graph::EdgeMask edges, const PuSettings& settings) {
   const Network& network = plan_.network;
-  Service service{.name = std::move(name), .edges = std::move(edges), .k = settings.k_for(network.routers.size())};
-  if (!plan_.services.empty()) service.first_topology = plan_.services.back().first_topology + plan_.services.back().topologies();
+  Service service{
+      .name = std::move(name), .edges = std::move(edges), .k = settings.k_for(network.routers.size())};
+  if (!plan_.services.empty())
+    service.first_topology = plan_.services.back().first_topology + plan_.services.back().topologies();
   const uint32_t room = LabelScheme{network.graph.size()}.max_topologies() - service.first_topology;
   for (;; --service.k) {
-    service.layers = generate_layers(network.graph, service.edges, network.lans, {settings.layers, service.k});
+    service.layers =
+        generate_layers(network.graph, service.edges, network.lans, {settings.layers, service.k});
     if (service.topologies() <= room) break;
     plan_.short_of_labels = true;
     if (room == 0) return;
@@ -104,7 +108,8 @@ void Planner::record(size_t service, const Routing& routing) {
     if (router == next_destination_ || !routing.tree.reaches(router)) continue;
     ++plan_.connected_pairs[service];
     totals[0] += routing.tree.distance(router);
-    for (size_t layer = 1; layer < totals.size(); ++layer) totals[layer] += routing.layer_trees[layer - 1].distance(router);
+    for (size_t layer = 1; layer < totals.size(); ++layer)
+      totals[layer] += routing.layer_trees[layer - 1].distance(router);
   }
 }
 
@@ -114,7 +119,8 @@ void Planner::record_coverage(const Routing& routing) {
     const Step& primary = entry.steps.front();
     if (!blocks_.is_bridge(primary.edge)) plan_.links.add_case(primary.edge, entry.steps.size() > 1);
     // There is a way round the next router exactly if the path enters and leaves it within one block.
-    if (primary.to != next_destination_ && blocks_.same_block(primary.edge, routing.tree.next_edge(primary.to))) {
+    if (primary.to != next_destination_ &&
+        blocks_.same_block(primary.edge, routing.tree.next_edge(primary.to))) {
       plan_.routers.add_case(primary.to, entry.avoids_next_router);
     }
   }

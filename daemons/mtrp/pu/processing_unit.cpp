@@ -8,6 +8,7 @@ namespace {
 constexpr Duration kReconnectDelay = 50ms;
 constexpr Duration kReviewDelay = 1ms;  // Lets messages that arrive together share one review.
 constexpr Duration kFloodGap = 10ms;
+constexpr Duration kInquiryDelay = 50ms;  // Most missing reports are merely on their way.
 // Planning waits for a lull, since traffic is protected meanwhile, but not for ever.
 constexpr Duration kLull = 30ms;
 constexpr Duration kLongestWait = 1s;
@@ -21,8 +22,18 @@ constexpr size_t kMaxRouters = 16384;
 bool is_well_formed(const proto::mtrp::NeighborAdvertisement& advertisement) {
   return advertisement.router_id() != 0 && unpack_prefixes(advertisement.prefixes()) &&
          std::ranges::all_of(advertisement.links(), [](const auto& link) {
-           return link.adjacency() != 0 && link.cost() >= 1 && link.cost() <= kMaxCost && link.mtu() >= NeighborTable::kMinMtu;
+           return link.adjacency() != 0 && link.cost() >= 1 && link.cost() <= kMaxCost &&
+                  link.mtu() >= NeighborTable::kMinMtu;
          });
+}
+
+std::string describe_drops(const proto::mtrp::DropAlert& alert) {
+  Words parts;
+  if (alert.packets() != 0)
+    parts.push_back(fmt::format("{} packet(s) dropped for want of a hop", alert.packets()));
+  if (alert.destinations() != 0)
+    parts.push_back(fmt::format("no hop is left to {} router(s)", alert.destinations()));
+  return join(parts, "; ");
 }
 
 }  // namespace
@@ -81,21 +92,22 @@ bool ProcessingUnit::handle_report(Epoch router, proto::mtrp::FromRouter& body, 
     report.tables_serial = body.serial();
   }
   if (body.has_drops()) {
-    raise({now, RouterId{report.neighbors.router_id()}, "drop",
-           fmt::format("{} packets dropped; no hop is left to {} routers", body.drops().packets(), body.drops().destinations())});
+    raise({now, RouterId{report.neighbors.router_id()}, "drop", describe_drops(body.drops())});
   }
   timers_.set_no_later_than(Timer::review, now + kReviewDelay);
   return true;
 }
 
-void ProcessingUnit::note_changes(const RouterReport& before, const proto::mtrp::NeighborAdvertisement& after, Instant now) {
+void ProcessingUnit::note_changes(const RouterReport& before, const proto::mtrp::NeighborAdvertisement& after,
+                                  Instant now) {
   if (before.neighbors_serial == 0) return;
   using Link = proto::mtrp::NeighborAdvertisement::Link;
   const auto note_those_only_in = [&](const auto& links, const auto& others, std::string_view change) {
     bool any = false;
     for (const Link& link : links) {
       if (std::ranges::count(others, link.adjacency(), &Link::adjacency) != 0) continue;
-      raise({now, RouterId{after.router_id()}, "topology", fmt::format("a link on {} is {}", link.interface().substr(0, 32), change)});
+      raise({now, RouterId{after.router_id()}, "topology",
+             fmt::format("a link on {} is {}", link.interface().substr(0, 32), change)});
       any = true;
     }
     return any;
@@ -103,12 +115,14 @@ void ProcessingUnit::note_changes(const RouterReport& before, const proto::mtrp:
   note_those_only_in(after.links(), before.neighbors.links(), "up");
   if (note_those_only_in(before.neighbors.links(), after.links(), "down")) {
     // The link may have been part of the control path.
-    timers_.set_no_later_than(Timer::advertise, std::max(now, self_.expires - kAdvertisementLifetime + kFloodGap));
+    timers_.set_no_later_than(Timer::advertise,
+                              std::max(now, self_.expires - kAdvertisementLifetime + kFloodGap));
   }
 }
 
 void ProcessingUnit::raise(Alert alert) {
-  log(alert.kind == "drop" ? LogLevel::warning : LogLevel::info, "{}: {}", to_string(alert.router), alert.detail);
+  log(alert.kind == "drop" ? LogLevel::warning : LogLevel::info, "{}: {}", to_string(alert.router),
+      alert.detail);
   alerts_.push_back(std::move(alert));
   if (alerts_.size() > kMaxAlerts) alerts_.pop_front();
 }
@@ -124,7 +138,8 @@ void ProcessingUnit::on_deadline(Instant now) {
   if (timers_.take_due(Timer::connect, now)) connect(LocalEndpoint{std::string(kLocalSocket)});
   rivals_.handle_deadline(now);
   update_role(now);
-  if (std::exchange(survey_is_stale_, false)) survey_ = Survey(reports_, gateways_);
+  if (std::exchange(survey_is_stale_, false)) survey_again(now);
+  if (timers_.take_due(Timer::inquire, now)) inquire(now);
   if (timers_.take_due(Timer::advertise, now)) advertise_now(now);
   if (timers_.take_due(Timer::plan, now)) plan(now);
   timers_.stop(Timer::review);
@@ -141,20 +156,34 @@ void ProcessingUnit::advertise_now(Instant now) {
   for (const auto& [peer, router] : gateways_) advertise(peer, self_.advertisement(now));
   timers_.set(Timer::advertise, now + kAdvertisementInterval);
 
-  // A router that we have forgotten believes that its report still stands.
-  if (active_ && now - last_change_ > kLull) {
-    for (const Epoch router : survey_.missing()) {
-      proto::mtrp::FromUnit request;
-      request.set_report_again(true);
-      order(router, "report_request", request);
-    }
-  }
   for (auto& [router, report] : reports_) {
     if (active_ && survey_.contains(router)) report.last_in_use = now;
   }
-  if (std::erase_if(reports_, [&](const auto& entry) { return now - entry.second.last_in_use > kReportLifetime; }) != 0) {
-    survey_ = Survey(reports_, gateways_);
+  if (std::erase_if(reports_, [&](const auto& entry) {
+        return now - entry.second.last_in_use > kReportLifetime;
+      }) != 0) {
+    survey_again(now);
   }
+}
+
+// A router that is cut off may take another PU's tables, so its report must not count when it returns.
+void ProcessingUnit::survey_again(Instant now) {
+  const Survey before = std::exchange(survey_, Survey(reports_, gateways_));
+  for (const Network::Router& router : before.network().routers) {
+    if (!survey_.contains(router.epoch)) reports_.erase(router.epoch);
+  }
+  if (!survey_.missing().empty()) timers_.set_no_later_than(Timer::inquire, now + kInquiryDelay);
+}
+
+// A router that we have forgotten believes that its report still stands.
+void ProcessingUnit::inquire(Instant now) {
+  if (!active_ || survey_.missing().empty()) return;
+  for (const Epoch router : survey_.missing()) {
+    proto::mtrp::FromUnit request;
+    request.set_report_again(true);
+    order(router, "report_request", request);
+  }
+  timers_.set(Timer::inquire, now + std::clamp(now - last_change_, kInquiryDelay, kAdvertisementInterval));
 }
 
 void ProcessingUnit::update_role(Instant now) {
@@ -197,8 +226,9 @@ void ProcessingUnit::review(Instant now) {
   if (planner_) return;
   timers_.stop(Timer::plan);
   if (!first_change_ || (rollout_ && rollout_->is_under_way())) return;
-  timers_.set(Timer::plan, survey_.missing().empty() ? std::min(last_change_ + kLull, *first_change_ + kLongestWait)
-                                                     : last_change_ + kLongestWaitForMissing);
+  timers_.set(Timer::plan, survey_.missing().empty()
+                               ? std::min(last_change_ + kLull, *first_change_ + kLongestWait)
+                               : last_change_ + kLongestWaitForMissing);
 }
 
 void ProcessingUnit::plan(Instant now) {
@@ -211,7 +241,8 @@ void ProcessingUnit::plan(Instant now) {
     if (network.routers.empty() || (rollout_ && network == plan_.network)) return;
     planner_.emplace(network, settings_);
   }
-  for (size_t work = 0; !planner_->is_done() && work < kWorkPerTurn;) work += planner_->plan_next_destination();
+  for (size_t work = 0; !planner_->is_done() && work < kWorkPerTurn;)
+    work += planner_->plan_next_destination();
   if (planner_->is_done()) {
     plan_ = std::move(*std::exchange(planner_, std::nullopt)).finish();
     start_rollout(now);
@@ -224,11 +255,13 @@ void ProcessingUnit::start_rollout(Instant now) {
   const Generation generation{mix(raw(epoch())) << 24 | (++generations_ & 0xffffff)};
   rollout_.emplace(generation, choose_bank(reports_, survey_), plan_);
   const Network& network = plan_.network;
-  log(LogLevel::info, "tables {}: {} routers, {} links, {} layers", to_string(generation), network.routers.size(),
-      network.links.size(), plan_.services.front().layers.size());
-  if (plan_.short_of_labels) log(LogLevel::warning, "the labels do not suffice for every layer; see 'show coverage'");
+  log(LogLevel::info, "tables {}: {} routers, {} links, {} layers", to_string(generation),
+      network.routers.size(), network.links.size(), plan_.services.front().layers.size());
+  if (plan_.short_of_labels)
+    log(LogLevel::warning, "the labels do not suffice for every layer; see 'show coverage'");
   const auto twin = std::ranges::adjacent_find(network.routers, {}, &Network::Router::id);
-  if (twin != network.routers.end()) raise({now, twin->id, "topology", "two routers have this id; give one another --router-id"});
+  if (twin != network.routers.end())
+    raise({now, twin->id, "topology", "two routers have this id; give one another --router-id"});
 }
 
 void ProcessingUnit::order(Epoch router, std::string_view type, proto::mtrp::FromUnit& body) {
@@ -250,13 +283,14 @@ void ProcessingUnit::add_commands(std::vector<Command>& commands) {
                       [this](const Call&) { return Report{layers_view(plan_)}; }});
   commands.push_back({"show coverage", "How much is protected; what cannot be, and why",
                       [this](const Call&) { return coverage_view(plan_); }});
-  commands.push_back({"show alerts", "Recent topology changes and drops", [this](const Call& call) {
-                        Table table{"alerts", {"age_s", "router", "kind", "detail"}};
-                        for (const Alert& alert : alerts_) {
-                          table.add_row({(call.now - alert.when) / 1s, to_string(alert.router), alert.kind, alert.detail});
-                        }
-                        return Report{table};
-                      }});
+  commands.push_back(
+      {"show alerts", "Recent topology changes and drops", [this](const Call& call) {
+         Table table{"alerts", {"age_s", "router", "kind", "detail"}};
+         for (const Alert& alert : alerts_) {
+           table.add_row({(call.now - alert.when) / 1s, to_string(alert.router), alert.kind, alert.detail});
+         }
+         return Report{table};
+       }});
   commands.push_back({"show units", "The other processing units", [this](const Call&) {
                         return Report{rivals_.view(active_ ? epoch() : rivals_.best()->epoch)};
                       }});

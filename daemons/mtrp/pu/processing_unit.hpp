@@ -21,7 +21,7 @@ class ProcessingUnit final : public MtrpEngine {
   ProcessingUnit(const Startup& startup, const CommonSettings& common, PuSettings settings);
 
  private:
-  enum class Timer : uint8_t { connect, advertise, review, plan, count };
+  enum class Timer : uint8_t { connect, advertise, review, inquire, plan, count };
 
   void on_neighbor_up(const Neighbor& /*neighbor*/, Instant /*now*/) override {}
   void on_neighbor_down(const Neighbor& neighbor, Instant now) override { lose_gateway(neighbor.id, now); }
@@ -38,6 +38,8 @@ class ProcessingUnit final : public MtrpEngine {
   void raise(Alert alert);
   void topology_changed(Instant now);
   void advertise_now(Instant now);
+  void survey_again(Instant now);
+  void inquire(Instant now);
   void update_role(Instant now);
   void review(Instant now);
   void plan(Instant now);

@@ -24,15 +24,20 @@ using Detours = std::vector<std::map<Vertex, Failures>>;
 class Repairer {
  public:
   Repairer(const Network& network, const Service& service, Vertex destination)
-      : network_(network), service_(service), destination_(destination), routing_{{network.graph, service.edges, destination}} {
+      : network_(network),
+        service_(service),
+        destination_(destination),
+        routing_{{network.graph, service.edges, destination}} {
     routing_.layer_trees.reserve(service.layers.size());
-    for (const auto& layer : service.layers) routing_.layer_trees.emplace_back(network.graph, layer, destination);
+    for (const auto& layer : service.layers)
+      routing_.layer_trees.emplace_back(network.graph, layer, destination);
   }
 
   Routing run() && {
     detours_ = Detours(service_.layers.size());
     for (Vertex router = 0; router < network_.graph.size(); ++router) {
-      if (router != destination_ && routing_.tree.reaches(router)) add_entry(routing_.tree, router, service_.first_topology, {});
+      if (router != destination_ && routing_.tree.reaches(router))
+        add_entry(routing_.tree, router, service_.first_topology, {});
     }
     while (++repairs_ <= service_.k) {
       const Detours taken = std::exchange(detours_, Detours(service_.layers.size()));
@@ -54,7 +59,8 @@ class Repairer {
       if (!layer) break;
       const SinkTree& detour = routing_.layer_trees[*layer];
       if (entry.steps.size() == 1) entry.avoids_next_router = !detour.passes(router, tree.next(router));
-      entry.steps.push_back({detour.next_edge(router), detour.next(router), service_.topology(repairs_ + 1, *layer)});
+      entry.steps.push_back(
+          {detour.next_edge(router), detour.next(router), service_.topology(repairs_ + 1, *layer)});
       lay_detour(*layer, detour.next(router), failures);
     }
     routing_.entries.push_back(std::move(entry));
@@ -63,7 +69,8 @@ class Repairer {
   // A second backup is for two failures at one router, or for a LAN that takes both earlier hops with it.
   bool wants_backup(const TableEntry& entry) const {
     if (repairs_ >= service_.k || entry.steps.size() > 2) return false;
-    return entry.steps.size() == 1 || repairs_ + 2 <= service_.k || on_one_lan(entry.steps[0].edge, entry.steps[1].edge);
+    return entry.steps.size() == 1 || repairs_ + 2 <= service_.k ||
+           on_one_lan(entry.steps[0].edge, entry.steps[1].edge);
   }
 
   bool on_one_lan(graph::EdgeId a, graph::EdgeId b) const {
@@ -92,7 +99,9 @@ class Repairer {
 
   // The link is certainly dead; the router behind it, or the LAN that it is on, only may be.
   size_t exposure(const SinkTree& tree, Vertex start, const Failure& failure) const {
-    const auto crosses_from = [&](Vertex end) { return tree.next_edge(end) == failure.edge && tree.passes(start, end); };
+    const auto crosses_from = [&](Vertex end) {
+      return tree.next_edge(end) == failure.edge && tree.passes(start, end);
+    };
     size_t risk = crosses_from(failure.from) || crosses_from(failure.to) ? 4 : 0;
     if (tree.passes(start, failure.to)) risk += 2;
     if (network_.links[failure.edge].lan == graph::kNone) return risk;

@@ -32,7 +32,7 @@ struct Step {
 struct TableEntry {
   graph::Vertex router;
   uint32_t topology;
-  std::vector<Step> steps;      // The primary, then the backups.
+  std::vector<Step> steps;          // The primary, then the backups.
   bool avoids_next_router = false;  // The first backup does.
 };
 

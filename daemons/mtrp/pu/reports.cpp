@@ -10,7 +10,8 @@ const ReportedLink* way_back(const Reports& reports, Epoch from, const ReportedL
   const auto other = reports.find(Epoch{link.neighbor()});
   if (other == reports.end() || other->first == from) return nullptr;
   for (const ReportedLink& back : other->second.neighbors.links()) {
-    if (Epoch{back.neighbor()} == from && back.port() == link.remote_port() && back.remote_port() == link.port()) {
+    if (Epoch{back.neighbor()} == from && back.port() == link.remote_port() &&
+        back.remote_port() == link.port()) {
       return &back;
     }
   }
@@ -28,7 +29,8 @@ Survey::Survey(const Reports& reports, const std::map<Peer, Epoch>& gateways) {
     const auto& advertisement = reports.at(epoch).neighbors;
     network_.routers.push_back({RouterId{advertisement.router_id()}, epoch, advertisement.prefixes()});
   }
-  std::ranges::sort(network_.routers, {}, [](const auto& router) { return std::pair(router.id, router.epoch); });
+  std::ranges::sort(network_.routers, {},
+                    [](const auto& router) { return std::pair(router.id, router.epoch); });
   network_.graph = graph::Graph(network_.routers.size());
   for (graph::Vertex vertex = 0; vertex < network_.graph.size(); ++vertex) {
     reached_.at(network_.routers[vertex].epoch).vertex = vertex;
@@ -85,14 +87,16 @@ void Survey::find_lans() {
     for (size_t i = 0; i < lan.size(); ++i) {
       for (const graph::Vertex end : {network_.graph.edge(lan[i]).a, network_.graph.edge(lan[i]).b}) {
         for (const graph::Arc& arc : network_.graph.arcs(end)) {
-          if (seen[arc.edge] || network_.end_at(arc.edge, end).port != network_.end_at(lan[i], end).port) continue;
+          if (seen[arc.edge] || network_.end_at(arc.edge, end).port != network_.end_at(lan[i], end).port)
+            continue;
           seen[arc.edge] = true;
           lan.push_back(arc.edge);
         }
       }
     }
     if (lan.size() == 1) continue;
-    for (const graph::EdgeId edge : lan) network_.links[edge].lan = static_cast<uint32_t>(network_.lans.size());
+    for (const graph::EdgeId edge : lan)
+      network_.links[edge].lan = static_cast<uint32_t>(network_.lans.size());
     network_.lans.push_back(std::move(lan));
   }
 }
@@ -105,7 +109,8 @@ bool Survey::contains(Epoch router) const {
 ControlRoute Survey::route_to(Epoch router) const {
   ControlRoute route;
   const Reached* step = &reached_.at(router);
-  for (; step->parent; step = &reached_.at(*step->parent)) route.hops.push_back(std::get<AdjacencyId>(step->via));
+  for (; step->parent; step = &reached_.at(*step->parent))
+    route.hops.push_back(std::get<AdjacencyId>(step->via));
   route.gateway = step->via;
   return route;
 }

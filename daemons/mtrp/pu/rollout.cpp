@@ -34,13 +34,16 @@ Rollout::Rollout(Generation generation, uint32_t bank, Plan& plan)
 }
 
 bool Rollout::holds_ours(const proto::mtrp::Acknowledgement& tables) const {
-  return std::ranges::any_of(tables.held(), [&](const auto& held) { return held.generation() == raw(generation_); });
+  return std::ranges::any_of(tables.held(), [&](const auto& held) {
+    return held.generation() == raw(generation_) && !held.damaged();
+  });
 }
 
 // In a bank that it is not about to retire.
 bool Rollout::holds_directory(const proto::mtrp::Acknowledgement& tables) const {
-  return std::ranges::any_of(
-      tables.held(), [&](const auto& held) { return held.directory() == digest_ && held.generation() == tables.active(); });
+  return std::ranges::any_of(tables.held(), [&](const auto& held) {
+    return held.directory() == digest_ && held.generation() == tables.active();
+  });
 }
 
 std::optional<Rollout::Update::Step> Rollout::step_for(const proto::mtrp::Acknowledgement& tables) const {
@@ -79,7 +82,8 @@ void Rollout::begin_next_phase(Instant now) {
   deadline_ = phase_ == Phase::draining ? now + kDrainTime : kNever;
 }
 
-std::vector<std::pair<Epoch, Rollout::Update>> Rollout::advance(const Reports& reports, const Survey& survey, Instant now) {
+std::vector<std::pair<Epoch, Rollout::Update>> Rollout::advance(const Reports& reports, const Survey& survey,
+                                                                Instant now) {
   std::vector<Epoch> waiting = laggards(reports, survey);
   while (waiting.empty() && phase_ < Phase::complete && (phase_ != Phase::draining || now >= deadline_)) {
     begin_next_phase(now);
@@ -120,7 +124,8 @@ std::vector<std::pair<Epoch, Rollout::Update>> Rollout::advance(const Reports& r
 }
 
 std::string_view to_string(Rollout::Phase phase) {
-  constexpr std::array<std::string_view, 6> kNames{"staging", "activating", "draining", "retiring", "complete", "spoiled"};
+  constexpr std::array<std::string_view, 6> kNames{"staging",  "activating", "draining",
+                                                   "retiring", "complete",   "spoiled"};
   return kNames.at(raw(phase));
 }
 
@@ -133,7 +138,8 @@ uint32_t choose_bank(const Reports& reports, const Survey& survey) {
     }
   }
   // Banks are used in turn, so the one after the busiest has rested longest, whichever PU used it.
-  const auto last_used = static_cast<uint32_t>(std::ranges::max_element(active_routers) - active_routers.begin());
+  const auto last_used =
+      static_cast<uint32_t>(std::ranges::max_element(active_routers) - active_routers.begin());
   uint32_t best = (last_used + 1) % kBanks;
   for (uint32_t turn = 2; turn < kBanks; ++turn) {
     const uint32_t bank = (last_used + turn) % kBanks;

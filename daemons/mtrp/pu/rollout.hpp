@@ -6,8 +6,8 @@
 namespace sb::mtrp {
 
 // Brings one generation of tables into use. Nobody activates it until everybody has staged it, and the older
-// ones stay until their packets have drained. It acts on what routers say they hold, so that lost and repeated
-// messages, or another PU's earlier work, need no special care.
+// ones stay until their packets have drained. It acts on what routers say they hold, so that lost and
+// repeated messages, or another PU's earlier work, need no special care.
 class Rollout {
  public:
   using Update = proto::mtrp::RouteDatabaseUpdate;

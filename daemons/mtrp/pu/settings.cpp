@@ -8,7 +8,8 @@ namespace {
 
 TrafficClass::Ends parse_ends(std::string_view text) {
   const auto [a, b] = split_once(text, '-');
-  if (b.empty()) throw Error("{} is not a link; write two router ids, such as 10.0.0.1-10.0.0.2", quote(text));
+  if (b.empty())
+    throw Error("{} is not a link; write two router ids, such as 10.0.0.1-10.0.0.2", quote(text));
   return std::minmax(parse_router_id(a), parse_router_id(b));
 }
 
@@ -23,11 +24,13 @@ bool TrafficClass::admits(RouterId a, RouterId b, Rate bandwidth) const {
 TrafficClass parse_traffic_class(std::string_view text) {
   TrafficClass result;
   result.name = parse_attributes(
-      text, {{"dscp", [&](auto value) { result.dscps.push_back(static_cast<Dscp>(parse_integer(value, 0, 63))); }},
-             {"link", [&](auto value) { result.links.push_back(parse_ends(value)); }},
-             {"avoid", [&](auto value) { result.avoid.push_back(parse_ends(value)); }},
-             {"min-bandwidth", [&](auto value) { result.min_bandwidth = parse_rate(value); }}});
-  if (result.dscps.empty()) throw Error("class {} has no DSCP value; add one, such as ,dscp=46", quote(result.name));
+      text,
+      {{"dscp", [&](auto value) { result.dscps.push_back(static_cast<Dscp>(parse_integer(value, 0, 63))); }},
+       {"link", [&](auto value) { result.links.push_back(parse_ends(value)); }},
+       {"avoid", [&](auto value) { result.avoid.push_back(parse_ends(value)); }},
+       {"min-bandwidth", [&](auto value) { result.min_bandwidth = parse_rate(value); }}});
+  if (result.dscps.empty())
+    throw Error("class {} has no DSCP value; add one, such as ,dscp=46", quote(result.name));
   return result;
 }
 

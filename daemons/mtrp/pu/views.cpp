@@ -46,9 +46,10 @@ Table layers_view(const Plan& plan) {
     const auto pairs = static_cast<double>(std::max<uint64_t>(plan.connected_pairs[index], 1));
     for (size_t layer = 0; layer <= service.layers.size(); ++layer) {
       const graph::EdgeMask& edges = layer == 0 ? service.edges : service.layers[layer - 1];
-      table.add_row({service.name, layer, service.first_topology + layer, std::count(edges.begin(), edges.end(), true),
-                     static_cast<double>(plan.total_distances[index][layer]) / pairs,
-                     links_left_out(plan.network, layer == 0 ? plan.services[0].edges : service.edges, edges)});
+      table.add_row(
+          {service.name, layer, service.first_topology + layer, std::count(edges.begin(), edges.end(), true),
+           static_cast<double>(plan.total_distances[index][layer]) / pairs,
+           links_left_out(plan.network, layer == 0 ? plan.services[0].edges : service.edges, edges)});
     }
   }
   return table;
@@ -68,7 +69,8 @@ Report coverage_view(const Plan& plan) {
   const graph::Blocks blocks(network.graph, network.graph.all_edges());
   Table unprotected{"unprotected", {"kind", "element", "reason"}};
   for (graph::EdgeId id = 0; id < network.links.size(); ++id) {
-    if (blocks.is_bridge(id)) unprotected.add_row({"link", link_name(network, id), "a bridge: no other path joins its ends"});
+    if (blocks.is_bridge(id))
+      unprotected.add_row({"link", link_name(network, id), "a bridge: no other path joins its ends"});
     if (plan.links.gaps.contains(id)) unprotected.add_row({"link", link_name(network, id), kNoLabels});
   }
   for (graph::Vertex vertex = 0; vertex < network.graph.size(); ++vertex) {

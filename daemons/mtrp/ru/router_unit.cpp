@@ -18,7 +18,21 @@ RouterUnit::RouterUnit(const Startup& startup, const CommonSettings& settings)
 
 void RouterUnit::on_neighbor_up(const Neighbor& neighbor, Instant now) {
   add_peer(neighbor.id, neighbor.role == kUnitRole, now);
+  if (neighbor.role != kRouterRole) return;
+  // While we were apart, another PU may have given its labels other meanings.
+  withhold(neighbor.id);
+  Message holdings;
+  *holdings.mutable_holdings() = tables_.acknowledgement();
+  send_to(neighbor.id, "holdings", holdings);
+}
+
+bool RouterUnit::handle_holdings(Peer from, const proto::mtrp::Acknowledgement& holdings, Instant now) {
+  const auto* neighbor = std::get_if<AdjacencyId>(&from);
+  if (neighbor == nullptr || !is_withheld(*neighbor)) return false;
+  tables_.reconcile(*neighbor, holdings);
+  release(*neighbor);
   report_soon(now);
+  return true;
 }
 
 void RouterUnit::on_neighbor_down(const Neighbor& neighbor, Instant now) {
@@ -57,6 +71,7 @@ void RouterUnit::add_peer(Peer peer, bool is_unit, Instant now) {
 
 bool RouterUnit::on_peer_message(Peer from, Message& message, Instant now) {
   if (message.has_down()) return relay_down(message, now);
+  if (message.has_holdings()) return handle_holdings(from, message.holdings(), now);
   if (message.has_up()) relay_up(message);
   if (message.has_advertisement()) handle_advertisement(from, message.advertisement(), now);
   return message.has_up() || message.has_advertisement();
@@ -106,7 +121,8 @@ bool RouterUnit::obey(const proto::mtrp::FromUnit& order, Instant now) {
   if (!tables_.apply(order.update())) return false;
   last_update_ = order.serial();
   if (tables_.active() != before) {
-    log(LogLevel::info, "tables {} are active, with {} routes", to_string(tables_.active()), fib().routes().size());
+    log(LogLevel::info, "tables {} are active, with {} routes", to_string(tables_.active()),
+        fib().routes().size());
   }
   proto::mtrp::FromRouter acknowledgement;
   tell_unit("acknowledgement", acknowledgement);
@@ -137,7 +153,7 @@ void RouterUnit::report() {
   advertisement.set_router_id(raw(router_id()));
   advertisement.set_prefixes(prefixes_);
   for (const auto& [id, neighbor] : neighbors().all()) {
-    if (!neighbor.is_adjacent() || neighbor.role != kRouterRole) continue;
+    if (!neighbor.is_adjacent() || neighbor.role != kRouterRole || is_withheld(id)) continue;
     const Port& port = *neighbors().port(neighbor.port);
     auto& link = *advertisement.add_links();
     link.set_adjacency(raw(id));
@@ -149,7 +165,8 @@ void RouterUnit::report() {
     link.set_mtu(neighbor.mtu);
     link.set_interface(port.name);
   }
-  if (const uint32_t stranded = tables_.stranded(); stranded != 0) body.mutable_drops()->set_destinations(stranded);
+  if (const uint32_t stranded = tables_.stranded(); stranded != 0)
+    body.mutable_drops()->set_destinations(stranded);
   tell_unit("neighbor_advertisement", body);
 }
 

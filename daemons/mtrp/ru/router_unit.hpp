@@ -32,6 +32,7 @@ class RouterUnit final : public MtrpEngine {
 
   void add_peer(Peer peer, bool is_unit, Instant now);
   void handle_advertisement(Peer from, const Advertisement& advertisement, Instant now);
+  bool handle_holdings(Peer from, const proto::mtrp::Acknowledgement& holdings, Instant now);
   void relay_up(Message& message);
   bool relay_down(Message& message, Instant now);
   bool obey(const proto::mtrp::FromUnit& order, Instant now);
@@ -47,8 +48,9 @@ class RouterUnit final : public MtrpEngine {
   Timers<Timer> timers_;
   Epoch chosen_{};
   uint64_t last_serial_ = 0;
-  uint64_t last_update_ = 0;                  // The chosen PU's serial.
-  std::optional<uint64_t> unacknowledged_;  // A report with this serial or a later one says all there is to say.
+  uint64_t last_update_ = 0;  // The chosen PU's serial.
+  std::optional<uint64_t>
+      unacknowledged_;  // A report with this serial or a later one says all there is to say.
   uint64_t unreported_drops_ = 0;
 };
 

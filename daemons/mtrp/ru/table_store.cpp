@@ -34,15 +34,19 @@ std::optional<LabelEntries> decode_entries(std::span<const uint32_t> words, cons
 
 }  // namespace
 
-TableStore::TableStore(Fib& fib, std::vector<Prefix> own_prefixes) : fib_(fib), own_prefixes_(std::move(own_prefixes)) {
+TableStore::TableStore(Fib& fib, std::vector<Prefix> own_prefixes)
+    : fib_(fib), own_prefixes_(std::move(own_prefixes)) {
   std::ranges::sort(own_prefixes_);
 }
 
 bool TableStore::apply(const Update& update) {
-  if (update.bank() >= kBanks || update.generation() == 0 || !Update::Step_IsValid(update.step())) return false;
+  if (update.bank() >= kBanks || update.generation() == 0 || !Update::Step_IsValid(update.step()))
+    return false;
   const Generation generation{update.generation()};
   const std::optional<Held>& held = banks_[update.bank()];
-  if (!held || held->generation != generation) return update.step() != Update::STAGE || stage(update);
+  const bool is_held = held && held->generation == generation;
+  if (update.step() == Update::STAGE) return (is_held && !held->damaged) || stage(update);
+  if (!is_held) return true;
   if (update.step() == Update::ACTIVATE && active_ != generation) activate(*held);
   if (update.step() == Update::RETIRE_OTHERS && active_ == generation) {
     for (std::optional<Held>& bank : banks_) {
@@ -58,9 +62,11 @@ bool TableStore::stage(const Update& update) {
   if (!directory) return update.directory().empty();
   const proto::mtrp::Tables& tables = update.tables();
   const LabelScheme scheme{static_cast<uint32_t>(directory->size()), update.bank()};
-  auto entries = decode_entries({tables.entries().data(), static_cast<size_t>(tables.entries_size())}, scheme);
-  const bool classes_fit = std::ranges::all_of(
-      tables.classes(), [&](const auto& each) { return each.dscp() < 64 && each.topology() < scheme.max_topologies(); });
+  auto entries =
+      decode_entries({tables.entries().data(), static_cast<size_t>(tables.entries_size())}, scheme);
+  const bool classes_fit = std::ranges::all_of(tables.classes(), [&](const auto& each) {
+    return each.dscp() < 64 && each.topology() < scheme.max_topologies();
+  });
   if (!entries || !classes_fit || std::cmp_not_equal(tables.distances_size(), directory->size()) ||
       tables.link_mtu() < NeighborTable::kMinMtu) {
     return false;
@@ -140,6 +146,23 @@ std::optional<Group> TableStore::group_for(const Held& held, uint32_t destinatio
   return group;
 }
 
+void TableStore::reconcile(AdjacencyId neighbor, const proto::mtrp::Acknowledgement& holdings) {
+  for (std::optional<Held>& held : banks_) {
+    if (!held || std::ranges::count(holdings.held(), raw(held->generation),
+                                    &proto::mtrp::Acknowledgement::Held::generation) != 0)
+      continue;
+    bool changed = false;
+    for (const Label label : held->labels) {
+      Hops hops = *fib_.labels.find(label);
+      changed |= std::erase_if(
+                     hops, [&](const Hop& hop) { return hop.via == neighbor && !hop.labels.empty(); }) != 0;
+      fib_.labels.set(label, std::move(hops));
+    }
+    held->damaged |= changed;
+    if (changed && held->generation == active_) activate(*held);
+  }
+}
+
 void TableStore::retire(std::optional<Held>& bank) {
   if (!bank) return;
   for (const Label label : bank->labels) fib_.labels.erase(label);
@@ -155,6 +178,7 @@ proto::mtrp::Acknowledgement TableStore::acknowledgement() const {
     entry.set_generation(raw(held->generation));
     entry.set_bank(held->scheme.bank);
     entry.set_directory(held->digest);
+    entry.set_damaged(held->damaged);
   }
   return message;
 }

@@ -17,6 +17,9 @@ class TableStore {
   bool apply(const proto::mtrp::RouteDatabaseUpdate& update);
   proto::mtrp::Acknowledgement acknowledgement() const;
 
+  // Takes the labelled hops through a returning neighbour out of each generation that it does not hold.
+  void reconcile(AdjacencyId neighbor, const proto::mtrp::Acknowledgement& holdings);
+
   // Destinations to which every hop is down.
   uint32_t stranded() const;
   Generation active() const { return active_; }
@@ -36,6 +39,7 @@ class TableStore {
     LabelScheme scheme;
     std::vector<Label> labels;
     proto::mtrp::Tables tables;  // Without the entries, which are in the FIB.
+    bool damaged = false;
   };
 
   bool stage(const proto::mtrp::RouteDatabaseUpdate& update);

@@ -68,13 +68,15 @@ void run_self_test(const bpf::Object& object, Label label) {
 
 bpf::Object load_forwarder(const DataplaneSettings& settings) {
   bpf::Object object(embedded::kForward, settings.allocation.labels,
-                     {{"labels", settings.max_labels}, {"groups", settings.max_labels / 4}, {"adjacencies", kMaxAdjacencies}});
+                     {{"labels", settings.max_labels},
+                      {"groups", settings.max_labels / 4},
+                      {"adjacencies", kMaxAdjacencies}});
   run_self_test(object, Label{settings.allocation.labels.first});
   return object;
 }
 
-// Routes need a device to lead to, and it cannot be the loopback: the kernel turns IPv6 routes to that one into
-// rejections. A veth pair outlives a crash, so forwarding does too. No packet ever reaches its far end.
+// Routes need a device to lead to, and it cannot be the loopback: the kernel turns IPv6 routes to that one
+// into rejections. A veth pair outlives a crash, so forwarding does too. No packet ever reaches its far end.
 class EntryDevice {
  public:
   explicit EntryDevice(const std::string& name) {
@@ -86,7 +88,9 @@ class EntryDevice {
       id_ = netlink::find_link(netlink_, end).value_or(netlink::Link{}).port.id;
       netlink::suppress_link_local(batch, id_);
       constexpr unsigned kFlags = IFF_UP | IFF_NOARP;
-      batch.add(RTM_SETLINK, 0, ifinfomsg{.ifi_index = static_cast<int>(raw(id_)), .ifi_flags = kFlags, .ifi_change = kFlags});
+      batch.add(
+          RTM_SETLINK, 0,
+          ifinfomsg{.ifi_index = static_cast<int>(raw(id_)), .ifi_flags = kFlags, .ifi_change = kFlags});
     }
     netlink_.require(batch, "cannot set up " + name);
   }
@@ -116,7 +120,8 @@ class BpfPlane final : public Dataplane {
         routes_(settings, fib, device_.id()) {
     host_.enable_forwarding();
     host_.add_clsact(device_.id());
-    entry_filter_.emplace(device_.id(), bpf::Filter::Direction::egress, object_.program("sb_enter"), settings.allocation);
+    entry_filter_.emplace(device_.id(), bpf::Filter::Direction::egress, object_.program("sb_enter"),
+                          settings.allocation);
   }
 
   void set_port(const Port& port) override {
@@ -210,7 +215,8 @@ class BpfPlane final : public Dataplane {
   }
 
   void write_group(GroupId id, const Group& group) {
-    for (const auto& [dscp, hops] : group.classes) note(groups_.set(sb_group{raw(id), raw(dscp)}, entry_of(hops)));
+    for (const auto& [dscp, hops] : group.classes)
+      note(groups_.set(sb_group{raw(id), raw(dscp)}, entry_of(hops)));
     sb_entry entry = entry_of(group.hops);
     entry.has_classes = group.classes.empty() ? 0 : 1;
     note(groups_.set(sb_group{raw(id), SB_ANY_DSCP}, entry));

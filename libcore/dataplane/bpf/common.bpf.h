@@ -45,7 +45,8 @@ static __always_inline void count_frame(const struct __sk_buff* skb, __u64* pack
 
 // Another daemon on the router may own the label, and its filter may come next.
 static __always_inline int is_ours(struct __sk_buff* skb, __u32* top) {
-  if (skb->protocol != bpf_htons(ETH_P_MPLS_UC) || skb->vlan_present || skb->pkt_type != PACKET_HOST) return 0;
+  if (skb->protocol != bpf_htons(ETH_P_MPLS_UC) || skb->vlan_present || skb->pkt_type != PACKET_HOST)
+    return 0;
   if (bpf_skb_load_bytes(skb, ETH_HLEN, top, LABEL_SIZE)) return 0;
   *top = bpf_ntohl(*top);
   return (*top >> 12) - config.first_label < config.label_count;

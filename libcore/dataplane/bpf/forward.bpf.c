@@ -41,7 +41,8 @@ __noinline int remove_label(struct __sk_buff* skb, __u32 protocol) {
   const __be16 disguise[3] = {vlan, 0, bpf_htons((__u16)protocol)};
   return bpf_skb_vlan_push(skb, vlan, 0) || bpf_skb_vlan_push(skb, vlan, 0) ||
          bpf_skb_store_bytes(skb, ETH_HLEN + 2, disguise, sizeof disguise, BPF_F_RECOMPUTE_CSUM) ||
-         bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) || skb->protocol != disguise[2];
+         bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) ||
+         skb->protocol != disguise[2];
 }
 
 __noinline int remove_all_labels(struct __sk_buff* skb, struct packet* packet) {
@@ -59,7 +60,8 @@ __noinline int expose_payload(struct __sk_buff* skb, struct packet* packet) {
   if (!packet || !packet->protocol || remove_all_labels(skb, packet)) return -1;
   const __u8 ttl = (__u8)packet->ttl;
   if (packet->protocol == ETH_P_IPV6) {
-    return (int)bpf_skb_store_bytes(skb, ETH_HLEN + __builtin_offsetof(struct ipv6hdr, hop_limit), &ttl, 1, 0);
+    return (int)bpf_skb_store_bytes(skb, ETH_HLEN + __builtin_offsetof(struct ipv6hdr, hop_limit), &ttl, 1,
+                                    0);
   }
   const __u32 ttl_at = ETH_HLEN + __builtin_offsetof(struct iphdr, ttl);
   __u8 before = 0;

@@ -12,6 +12,11 @@
 namespace sb::bpf {
 namespace {
 
+// An error is one line, unless a developer asks for the verifier's log.
+void silence_libbpf() {
+  if (secure_getenv("SWITCHBACK_BPF_LOG") == nullptr) libbpf_set_print(nullptr);
+}
+
 bpf_tc_hook hook_of(PortId port, Filter::Direction direction) {
   return {.sz = sizeof(bpf_tc_hook),
           .ifindex = static_cast<int>(raw(port)),
@@ -29,15 +34,16 @@ bpf_tc_opts place_of(const Allocation& owner) {
 
 }  // namespace
 
-int Map::update(const void* key, const void* entry) const { return -bpf_map_update_elem(fd_, key, entry, BPF_ANY); }
+int Map::update(const void* key, const void* entry) const {
+  return -bpf_map_update_elem(fd_, key, entry, BPF_ANY);
+}
 bool Map::lookup(const void* key, void* entry) const { return bpf_map_lookup_elem(fd_, key, entry) == 0; }
 void Map::remove(const void* key) const { bpf_map_delete_elem(fd_, key); }
 
 Object::Object(std::span<const unsigned char> file, const LabelRange& labels,
                const std::map<std::string, uint32_t>& sizes)
     : object_(nullptr, bpf_object__close) {
-  // An error is one line, unless a developer asks for the verifier's log.
-  if (secure_getenv("SWITCHBACK_BPF_LOG") == nullptr) libbpf_set_print(nullptr);
+  silence_libbpf();
   object_.reset(bpf_object__open_mem(file.data(), file.size(), nullptr));
   if (!object_) throw os::system_error("cannot read the eBPF programs");
   const sb_config config{labels.first, labels.count};
@@ -48,18 +54,21 @@ Object::Object(std::span<const unsigned char> file, const LabelRange& labels,
     if (sizes.contains(name)) bpf_map__set_max_entries(map, sizes.at(name));
   }
   const int error = -bpf_object__load(object_.get());
-  if (error == EPERM) throw Error("eBPF is not permitted; run as root, or grant CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN");
+  if (error == EPERM)
+    throw Error("eBPF is not permitted; run as root, or grant CAP_BPF, CAP_PERFMON and CAP_NET_ADMIN");
   if (error != 0) throw os::system_error("the kernel refuses the eBPF programs", error);
 }
 
 Map Object::map(const std::string& name) const {
-  return Map(os::check(bpf_object__find_map_fd_by_name(object_.get(), name.c_str()), "an eBPF map is missing"));
+  return Map(
+      os::check(bpf_object__find_map_fd_by_name(object_.get(), name.c_str()), "an eBPF map is missing"));
 }
 
 Drops Object::drops() const {
   static_assert(SB_DROP_KINDS == raw(Drop::count) && SB_TOO_BIG == raw(Drop::too_big));
   Drops drops{};
-  for (uint32_t kind = 0; kind < drops.size(); ++kind) drops[kind] = map("drops").get<uint64_t>(kind).value_or(0);
+  for (uint32_t kind = 0; kind < drops.size(); ++kind)
+    drops[kind] = map("drops").get<uint64_t>(kind).value_or(0);
   return drops;
 }
 
@@ -79,6 +88,7 @@ Filter::Filter(PortId port, Direction direction, int program, const Allocation& 
 Filter::~Filter() { remove(port_, direction_, owner_); }
 
 void Filter::remove(PortId port, Direction direction, const Allocation& owner) {
+  silence_libbpf();
   const bpf_tc_hook hook = hook_of(port, direction);
   const bpf_tc_opts options = place_of(owner);
   bpf_tc_detach(&hook, &options);  // Fails if the port is gone, which is as good.

@@ -42,7 +42,8 @@ class Map {
 class Object {
  public:
   // The label range becomes the programs' `config`; `sizes` gives maps their number of entries.
-  Object(std::span<const unsigned char> file, const LabelRange& labels, const std::map<std::string, uint32_t>& sizes);
+  Object(std::span<const unsigned char> file, const LabelRange& labels,
+         const std::map<std::string, uint32_t>& sizes);
 
   Map map(const std::string& name) const;
   Drops drops() const;

@@ -24,14 +24,18 @@ class Transaction {
 
   netlink::Message add(int type, int flags = NLM_F_CREATE | NLM_F_APPEND) {
     static_assert(int{NFTA_TABLE_NAME} == NFTA_CHAIN_TABLE && int{NFTA_TABLE_NAME} == NFTA_RULE_TABLE);
-    return batch_.add(static_cast<uint16_t>(NFNL_SUBSYS_NFTABLES << 8 | type), flags, nfgenmsg{.nfgen_family = kBothFamilies})
+    return batch_
+        .add(static_cast<uint16_t>(NFNL_SUBSYS_NFTABLES << 8 | type), flags,
+             nfgenmsg{.nfgen_family = kBothFamilies})
         .put_text(NFTA_TABLE_NAME, table_);
   }
 
   void add_chain(const std::string& name, const std::string& type, uint32_t hook) {
-    netlink::Message message = add(NFT_MSG_NEWCHAIN).put_text(NFTA_CHAIN_NAME, name).put_text(NFTA_CHAIN_TYPE, type);
+    netlink::Message message =
+        add(NFT_MSG_NEWCHAIN).put_text(NFTA_CHAIN_NAME, name).put_text(NFTA_CHAIN_TYPE, type);
     message.nest(NFTA_CHAIN_HOOK, [&] {
-      message.put(NFTA_HOOK_HOOKNUM, htonl(hook)).put(NFTA_HOOK_PRIORITY, htonl(static_cast<uint32_t>(kManglePriority)));
+      message.put(NFTA_HOOK_HOOKNUM, htonl(hook))
+          .put(NFTA_HOOK_PRIORITY, htonl(static_cast<uint32_t>(kManglePriority)));
     });
   }
 
@@ -57,13 +61,16 @@ class Expressions {
   }
   void load_first_word() {
     add("payload", [&] {
-      message_.put(NFTA_PAYLOAD_DREG, htonl(NFT_REG_1)).put(NFTA_PAYLOAD_BASE, htonl(NFT_PAYLOAD_NETWORK_HEADER));
+      message_.put(NFTA_PAYLOAD_DREG, htonl(NFT_REG_1))
+          .put(NFTA_PAYLOAD_BASE, htonl(NFT_PAYLOAD_NETWORK_HEADER));
       message_.put(NFTA_PAYLOAD_OFFSET, htonl(0)).put(NFTA_PAYLOAD_LEN, htonl(4));
     });
   }
   void mask_and_flip(uint32_t mask, uint32_t flip) {
     add("bitwise", [&] {
-      message_.put(NFTA_BITWISE_SREG, htonl(NFT_REG_1)).put(NFTA_BITWISE_DREG, htonl(NFT_REG_1)).put(NFTA_BITWISE_LEN, htonl(4));
+      message_.put(NFTA_BITWISE_SREG, htonl(NFT_REG_1))
+          .put(NFTA_BITWISE_DREG, htonl(NFT_REG_1))
+          .put(NFTA_BITWISE_LEN, htonl(4));
       data(NFTA_BITWISE_MASK, mask);
       data(NFTA_BITWISE_XOR, flip);
     });
@@ -77,7 +84,8 @@ class Expressions {
 
  private:
   void add(const std::string& name, const std::function<void()>& fill) {
-    message_.nest(NFTA_LIST_ELEM, [&] { message_.put_text(NFTA_EXPR_NAME, name).nest(NFTA_EXPR_DATA, fill); });
+    message_.nest(NFTA_LIST_ELEM,
+                  [&] { message_.put_text(NFTA_EXPR_NAME, name).nest(NFTA_EXPR_DATA, fill); });
   }
   void data(uint16_t type, uint32_t value) {
     message_.nest(type, [&] { message_.put(NFTA_DATA_VALUE, value); });
@@ -87,7 +95,8 @@ class Expressions {
 };
 
 void add_marking_rule(Transaction& transaction, const std::string& chain, Family family, Dscp dscp) {
-  const int shift = family == Family::ipv4 ? 18 : 22;  // The header's first word has the version and the DSCP.
+  const int shift =
+      family == Family::ipv4 ? 18 : 22;  // The header's first word has the version and the DSCP.
   netlink::Message message = transaction.add(NFT_MSG_NEWRULE).put_text(NFTA_RULE_CHAIN, chain);
   message.nest(NFTA_RULE_EXPRESSIONS, [&] {
     Expressions rule(message);
@@ -129,7 +138,9 @@ void Classifier::set(const std::set<Dscp>& values) {
 }
 
 void Classifier::put_rule(netlink::Batch& batch, bool present, uint8_t family, Dscp dscp) const {
-  batch.add(present ? RTM_NEWRULE : RTM_DELRULE, present ? NLM_F_CREATE : 0, fib_rule_hdr{.family = family, .action = FR_ACT_TO_TBL})
+  batch
+      .add(present ? RTM_NEWRULE : RTM_DELRULE, present ? NLM_F_CREATE : 0,
+           fib_rule_hdr{.family = family, .action = FR_ACT_TO_TBL})
       .put(FRA_PRIORITY, 32000 + context_.settings.allocation.metric)
       .put(FRA_FWMARK, mark_for(dscp))
       .put(FRA_FWMASK, kMarkMask)
@@ -158,7 +169,8 @@ void Classifier::write_marking(const std::set<Dscp>& values) {
     if (!failures.empty()) throw failures.front().to_error("the kernel refused the rules");
   } catch (const Error& error) {
     ++context_.errors;
-    context_.settings.warn(fmt::format("traffic classes need nftables: {}; run: modprobe nf_tables", error.what()));
+    context_.settings.warn(
+        fmt::format("traffic classes need nftables: {}; run: modprobe nf_tables", error.what()));
   }
 }
 

@@ -5,14 +5,17 @@
 namespace sb::kernel {
 
 // Sends each DSCP value in use to a routing table of its own. Before Linux 6.12 a rule sees only half of
-// IPv4's DSCP bits, so nftables copies the value, plus one, into bits 24 to 30 of the mark, and rules match that.
+// IPv4's DSCP bits, so nftables copies the value, plus one, into bits 24 to 30 of the mark, and rules match
+// that.
 class Classifier {
  public:
   // Deletes what an earlier run left.
   explicit Classifier(Context& context);
 
   void set(const std::set<Dscp>& values);
-  uint32_t table_for(Dscp dscp) const { return 0x5b0000U | uint32_t{context_.settings.allocation.number} << 8 | raw(dscp); }
+  uint32_t table_for(Dscp dscp) const {
+    return 0x5b0000U | uint32_t{context_.settings.allocation.number} << 8 | raw(dscp);
+  }
 
  private:
   void write_marking(const std::set<Dscp>& values);

@@ -13,14 +13,17 @@ struct Context {
   netlink::Socket socket;
   uint64_t errors = 0;
 
-  void send(netlink::Batch& batch, std::string_view what) { errors += warn_of(socket.send(batch), what, settings); }
+  void send(netlink::Batch& batch, std::string_view what) {
+    errors += warn_of(socket.send(batch), what, settings);
+  }
   uint8_t protocol() const { return settings.allocation.route_protocol(); }
 };
 
 // Labels as netlink wants them: stack entries without a TTL.
 inline void put_labels(netlink::Message& message, uint16_t type, const LabelStack& labels) {
   Bytes stack;
-  for (const Label& label : labels) append_big_endian(stack, LabelEntry::of(label, 0, &label + 1 == labels.end()).bits);
+  for (const Label& label : labels)
+    append_big_endian(stack, LabelEntry::of(label, 0, &label + 1 == labels.end()).bits);
   message.put_bytes(type, stack.data(), stack.size());
 }
 
@@ -47,7 +50,8 @@ class AdjacencyIndex {
   std::set<Key> users_of(std::span<const AdjacencyId> adjacencies) const {
     std::set<Key> keys;
     for (const AdjacencyId id : adjacencies) {
-      if (const auto found = users_.find(id); found != users_.end()) keys.insert(found->second.begin(), found->second.end());
+      if (const auto found = users_.find(id); found != users_.end())
+        keys.insert(found->second.begin(), found->second.end());
     }
     return keys;
   }

@@ -68,13 +68,15 @@ void IpRoutes::write_everything() {
   for (const auto& [prefix, group] : context_.fib.routes().entries()) write(prefix);
   // A class's table must not capture, under a shorter prefix, what belongs to this router.
   for (const Dscp dscp : classes_) {
-    for (const Prefix& prefix : addresses_.own) netlink::replace_route(batch_, own_key_for(prefix, dscp), RTN_THROW);
+    for (const Prefix& prefix : addresses_.own)
+      netlink::replace_route(batch_, own_key_for(prefix, dscp), RTN_THROW);
   }
   context_.send(batch_, "routes");
 }
 
 netlink::RouteKey IpRoutes::key_for(const Prefix& prefix, std::optional<Dscp> dscp) const {
-  return {prefix, context_.protocol(), context_.settings.allocation.metric, dscp ? classifier_.table_for(*dscp) : uint32_t{RT_TABLE_MAIN}};
+  return {prefix, context_.protocol(), context_.settings.allocation.metric,
+          dscp ? classifier_.table_for(*dscp) : uint32_t{RT_TABLE_MAIN}};
 }
 
 netlink::RouteKey IpRoutes::own_key_for(const Prefix& prefix, Dscp dscp) const {
@@ -87,7 +89,8 @@ void IpRoutes::write(const Prefix& prefix) {
     if (group == nullptr) {
       netlink::delete_route(batch_, key_for(prefix, dscp));
     } else {
-      start_route(batch_, key_for(prefix, dscp), shapes_.at(*group).mtu, addresses_).put(RTA_NH_ID, nexthops_.id_for(*group, dscp));
+      start_route(batch_, key_for(prefix, dscp), shapes_.at(*group).mtu, addresses_)
+          .put(RTA_NH_ID, nexthops_.id_for(*group, dscp));
     }
   };
   write_in(std::nullopt);

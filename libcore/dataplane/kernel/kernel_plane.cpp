@@ -15,9 +15,13 @@ namespace {
 class LabelTally {
  public:
   explicit LabelTally(const DataplaneSettings& settings)
-      : allocation_(settings.allocation), object_(embedded::kTally, allocation_.labels, {{"labels", settings.max_labels}}) {}
+      : allocation_(settings.allocation),
+        object_(embedded::kTally, allocation_.labels, {{"labels", settings.max_labels}}) {}
 
-  void attach(PortId port) { filters_.try_emplace(port, port, bpf::Filter::Direction::ingress, object_.program("sb_tally"), allocation_); }
+  void attach(PortId port) {
+    filters_.try_emplace(port, port, bpf::Filter::Direction::ingress, object_.program("sb_tally"),
+                         allocation_);
+  }
   void detach(PortId port) { filters_.erase(port); }
 
   void update(Label label, const Fib& fib) const {
@@ -76,7 +80,8 @@ class KernelPlane final : public Dataplane {
     host_.disable_reverse_path_filter(port.name);
     host_.set_sysctl("net/mpls/conf/" + port.name + "/input", "1");
     if (HostSettings::read_sysctl("net/ipv6/conf/" + port.name + "/disable_ipv6") != "0") {
-      context_.settings.warn(fmt::format("kernel next hops need IPv6 on {}; enable it, or choose another --dataplane", port.name));
+      context_.settings.warn(fmt::format(
+          "kernel next hops need IPv6 on {}; enable it, or choose another --dataplane", port.name));
     }
     if (!tally_) return;
     host_.add_clsact(port.id);
@@ -92,7 +97,8 @@ class KernelPlane final : public Dataplane {
 
   void apply(const FibChanges& changes) override {
     if (!changes.labels.empty()) host_.grow_label_table(changes.labels.back());
-    if (std::ranges::any_of(changes.labels, [&](Label label) { return ends_here(label); })) accept_labels_on_loopback();
+    if (std::ranges::any_of(changes.labels, [&](Label label) { return ends_here(label); }))
+      accept_labels_on_loopback();
     const std::set<Label> labels = labels_.apply(changes);
     routes_.apply(changes);
     for (const Label label : labels) {
@@ -100,13 +106,18 @@ class KernelPlane final : public Dataplane {
     }
     for (const AdjacencyId id : changes.adjacencies) {
       const Adjacency* adjacency = fib().adjacencies.find(id);
-      if (adjacency != nullptr && adjacency->large_frames == LargeFrames::none) host_.limit_to_wire_size_frames(adjacency->port);
+      if (adjacency != nullptr && adjacency->large_frames == LargeFrames::none)
+        host_.limit_to_wire_size_frames(adjacency->port);
     }
   }
 
   LargeFrames large_frames() const override { return LargeFrames::from_kernel_mpls; }
-  Counters counters() const override { return name_counters(tally_ ? tally_->drops() : Drops{}, context_.errors); }
-  std::optional<Traffic> label_traffic(Label label) const override { return tally_ ? tally_->traffic(label) : std::nullopt; }
+  Counters counters() const override {
+    return name_counters(tally_ ? tally_->drops() : Drops{}, context_.errors);
+  }
+  std::optional<Traffic> label_traffic(Label label) const override {
+    return tally_ ? tally_->traffic(label) : std::nullopt;
+  }
 
  private:
   bool ends_here(Label label) const {

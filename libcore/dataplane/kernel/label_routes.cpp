@@ -39,7 +39,8 @@ std::set<Label> LabelRoutes::apply(const FibChanges& changes) {
   }
   for (const Label label : labels) write(label);
   const auto failures = context_.socket.send(batch_);
-  for (const netlink::Failure& failure : failures) installed_.erase(batched_[failure.index]);  // To be tried again.
+  for (const netlink::Failure& failure : failures)
+    installed_.erase(batched_[failure.index]);  // To be tried again.
   context_.errors += warn_of(failures, "label routes", context_.settings);
   batched_.clear();
   return labels;

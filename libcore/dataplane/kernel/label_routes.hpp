@@ -4,8 +4,8 @@
 
 namespace sb::kernel {
 
-// AF_MPLS routes. The kernel holds one hop for a label and no backup, so when an adjacency changes, the labels
-// that name it are replaced in one batch.
+// AF_MPLS routes. The kernel holds one hop for a label and no backup, so when an adjacency changes, the
+// labels that name it are replaced in one batch.
 class LabelRoutes {
  public:
   // Deletes what an earlier run left.

@@ -8,8 +8,8 @@
 namespace sb::kernel {
 namespace {
 
-// An IP nexthop cannot name a MAC. So each neighbour gets a made-up link-local address with a permanent entry,
-// which also means that a backup never waits for neighbour discovery.
+// An IP nexthop cannot name a MAC. So each neighbour gets a made-up link-local address with a permanent
+// entry, which also means that a backup never waits for neighbour discovery.
 IpAddress gateway_for(const MacAddress& mac, const Allocation& owner) {
   IpAddress address{Family::ipv6, {0xfe, 0x80, 0, 0, 0, 0, 0, 0, 0x5b, owner.number}};
   std::ranges::copy(mac.bytes, address.bytes.begin() + 10);
@@ -17,7 +17,9 @@ IpAddress gateway_for(const MacAddress& mac, const Allocation& owner) {
 }
 
 void put_neighbor(netlink::Batch& batch, bool present, const Adjacency& adjacency, const Allocation& owner) {
-  const ndmsg header{.ndm_family = AF_INET6, .ndm_ifindex = static_cast<int>(raw(adjacency.port)), .ndm_state = NUD_PERMANENT};
+  const ndmsg header{.ndm_family = AF_INET6,
+                     .ndm_ifindex = static_cast<int>(raw(adjacency.port)),
+                     .ndm_state = NUD_PERMANENT};
   batch.add(present ? RTM_NEWNEIGH : RTM_DELNEIGH, present ? NLM_F_CREATE | NLM_F_REPLACE : 0, header)
       .put_address(NDA_DST, gateway_for(adjacency.mac, owner))
       .put(NDA_LLADDR, adjacency.mac)
@@ -45,7 +47,8 @@ void check_support(const Allocation& owner) {
   netlink::Socket socket;
   netlink::Batch batch;
   constexpr int kFlags = NLM_F_CREATE | NLM_F_REPLACE;
-  netlink::Message message = batch.add(RTM_NEWNEXTHOP, kFlags, nhmsg{.nh_family = AF_INET, .nh_protocol = owner.route_protocol()});
+  netlink::Message message =
+      batch.add(RTM_NEWNEXTHOP, kFlags, nhmsg{.nh_family = AF_INET, .nh_protocol = owner.route_protocol()});
   put_encapsulation(message.put(NHA_ID, member).put(NHA_OIF, kLoopback), {Label{16}});
   batch.tolerate(ENETDOWN);  // The loopback is down, but the kernel got past the labels.
   socket.require(batch, "the kernel cannot push labels (it needs the mpls_iptunnel module)");
@@ -53,7 +56,8 @@ void check_support(const Allocation& owner) {
   put_resilient_group(message.put(NHA_ID, member - 1), {{.id = member}});
   batch.add(RTM_DELNEXTHOP, 0, nhmsg{}).put(NHA_ID, member);
   const auto failures = socket.send(batch);
-  if (failures.size() == 1) throw failures.front().to_error("the kernel has no resilient nexthop groups (they came in Linux 5.13)");
+  if (failures.size() == 1)
+    throw failures.front().to_error("the kernel has no resilient nexthop groups (they came in Linux 5.13)");
 }
 
 Nexthops::Nexthops(Context& context) : context_(context) {
@@ -65,14 +69,16 @@ void Nexthops::remove_all() {
   netlink::Batch batch;
   context_.socket.dump(RTM_GETNEXTHOP, nhmsg{}, [&](const nlmsghdr& message) {
     if (netlink::header_of<nhmsg>(message).nh_protocol != context_.protocol()) return;
-    start(batch, RTM_DELNEXTHOP, 0, AF_UNSPEC, netlink::Parsed(message, sizeof(nhmsg)).get<uint32_t>(NHA_ID).value_or(0));
+    start(batch, RTM_DELNEXTHOP, 0, AF_UNSPEC,
+          netlink::Parsed(message, sizeof(nhmsg)).get<uint32_t>(NHA_ID).value_or(0));
     batch.tolerate(ENOENT);  // A group goes with its last member.
   });
   context_.socket.dump(RTM_GETNEIGH, ndmsg{.ndm_family = AF_INET6}, [&](const nlmsghdr& message) {
     const auto& header = netlink::header_of<ndmsg>(message);
     const netlink::Parsed parsed(message, sizeof header);
     if (parsed.get<uint8_t>(NDA_PROTOCOL) != context_.protocol()) return;
-    const Adjacency adjacency{PortId{static_cast<uint32_t>(header.ndm_ifindex)}, parsed.get<MacAddress>(NDA_LLADDR).value_or(MacAddress{})};
+    const Adjacency adjacency{PortId{static_cast<uint32_t>(header.ndm_ifindex)},
+                              parsed.get<MacAddress>(NDA_LLADDR).value_or(MacAddress{})};
     put_neighbor(batch, false, adjacency, context_.settings.allocation);
   });
   context_.send(batch, "nexthops");
@@ -90,7 +96,8 @@ uint32_t Nexthops::id_for(GroupId group, std::optional<Dscp> dscp) const {
   return (found != paths_.end() ? found->second : paths_.at({group, std::nullopt})).id;
 }
 
-netlink::Message Nexthops::start(netlink::Batch& batch, uint16_t type, int flags, uint8_t family, uint32_t id) const {
+netlink::Message Nexthops::start(netlink::Batch& batch, uint16_t type, int flags, uint8_t family,
+                                 uint32_t id) const {
   const uint8_t protocol = type == RTM_NEWNEXTHOP ? context_.protocol() : 0;
   return batch.add(type, flags, nhmsg{.nh_family = family, .nh_protocol = protocol}).put(NHA_ID, id);
 }
@@ -130,14 +137,14 @@ std::set<GroupId> Nexthops::update(const FibChanges& changes) {
   std::set<PathKey> keys;
   for (const GroupId id : changes.groups) keys.merge(note_group(id));
   keys.merge(index_.users_of(changes.adjacencies));
-  std::vector<PathKey> changed;
-  create_members(keys, changed);
 
   std::set<GroupId> created;
-  // A second round creates the groups that turned out to be gone, because all their members lost carrier.
-  for (int round = 0; round < 2 && !changed.empty(); ++round) {
+  // A second round rebuilds the groups that carrier loss has deleted, wholly or in part, without our knowing.
+  for (int round = 0; round < 2; ++round) {
+    const std::vector<PathKey> changed = create_members(std::exchange(keys, {}));
     if (std::ranges::any_of(changed, [&](const PathKey& key) { return paths_.at(key).members.empty(); })) {
-      start(batch, RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, AF_INET6, blackhole_).put_bytes(NHA_BLACKHOLE, "", 0);
+      start(batch, RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, AF_INET6, blackhole_)
+          .put_bytes(NHA_BLACKHOLE, "", 0);
       batch.tolerate(EEXIST);
       context_.send(batch, "nexthops");
     }
@@ -146,10 +153,9 @@ std::set<GroupId> Nexthops::update(const FibChanges& changes) {
       if (!std::exchange(paths_.at(key).exists, true)) created.insert(key.first);
     }
     const auto failures = context_.socket.send(batch);
-    std::vector<PathKey> failed;
-    for (const netlink::Failure& failure : failures) paths_.at(failed.emplace_back(changed[failure.index])).exists = false;
+    for (const netlink::Failure& failure : failures)
+      paths_.at(*keys.insert(changed[failure.index]).first).exists = false;
     if (round == 1) context_.errors += warn_of(failures, "nexthop groups", context_.settings);
-    changed = std::move(failed);
   }
   return created;
 }
@@ -170,7 +176,9 @@ std::vector<Hop> Nexthops::wanted_hops(const PathKey& key) const {
   return wanted;
 }
 
-void Nexthops::create_members(const std::set<PathKey>& keys, std::vector<PathKey>& changed) {
+// Returns the paths whose members have changed.
+std::vector<PathKey> Nexthops::create_members(const std::set<PathKey>& keys) {
+  std::vector<PathKey> changed;
   netlink::Batch batch;
   std::vector<std::pair<Path*, uint32_t>> batched;
   for (const PathKey& key : keys) {
@@ -201,20 +209,24 @@ void Nexthops::create_members(const std::set<PathKey>& keys, std::vector<PathKey
   // The carrier has just gone, and we are about to hear of it.
   std::erase_if(failures, [](const netlink::Failure& failure) { return failure.error == ENETDOWN; });
   context_.errors += warn_of(failures, "nexthops", context_.settings);
+  return changed;
 }
 
 void Nexthops::put_member(const Member& member, netlink::Batch& batch) const {
   const Adjacency& adjacency = *context_.fib.adjacencies.find(member.hop.via);
   netlink::Message message = start(batch, RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, AF_INET6, member.id);
-  message.put(NHA_OIF, adjacency.port).put_address(NHA_GATEWAY, gateway_for(adjacency.mac, context_.settings.allocation));
+  message.put(NHA_OIF, adjacency.port)
+      .put_address(NHA_GATEWAY, gateway_for(adjacency.mac, context_.settings.allocation));
   if (!member.hop.labels.empty()) put_encapsulation(message, member.hop.labels);
 }
 
 void Nexthops::put_group(const Path& path, netlink::Batch& batch) const {
   std::vector<nexthop_grp> members;
-  for (const Member& member : path.members) members.push_back({.id = member.id, .weight = members.empty() ? uint8_t{254} : uint8_t{0}});
+  for (const Member& member : path.members)
+    members.push_back({.id = member.id, .weight = members.empty() ? uint8_t{254} : uint8_t{0}});
   if (members.empty()) members.push_back({.id = blackhole_});
-  netlink::Message message = start(batch, RTM_NEWNEXTHOP, NLM_F_REPLACE | (path.exists ? 0 : NLM_F_CREATE), AF_UNSPEC, path.id);
+  netlink::Message message =
+      start(batch, RTM_NEWNEXTHOP, NLM_F_REPLACE | (path.exists ? 0 : NLM_F_CREATE), AF_UNSPEC, path.id);
   put_resilient_group(message, members);
 }
 
@@ -226,8 +238,9 @@ void Nexthops::collect() {
     free_ids_.push_back(id);
   }
   for (const Adjacency& gone : std::exchange(unwanted_neighbors_, {})) {
-    const bool restarted = std::ranges::any_of(
-        neighbors_, [&](const auto& entry) { return entry.second.port == gone.port && entry.second.mac == gone.mac; });
+    const bool restarted = std::ranges::any_of(neighbors_, [&](const auto& entry) {
+      return entry.second.port == gone.port && entry.second.mac == gone.mac;
+    });
     if (!restarted) put_neighbor(batch, false, gone, context_.settings.allocation);
   }
   context_.send(batch, "nexthops");

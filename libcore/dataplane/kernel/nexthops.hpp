@@ -10,8 +10,8 @@ using PathKey = std::pair<GroupId, std::optional<Dscp>>;
 // One kernel nexthop group for each path, which all its prefixes share.
 //
 // The group is "resilient" and has a single bucket, so all traffic takes its heavier member, and the lighter
-// one stands by on another port. When carrier loss deletes the first, the kernel hands the bucket to the second
-// without waiting for us, and the group and its routes live on.
+// one stands by on another port. When carrier loss deletes the first, the kernel hands the bucket to the
+// second without waiting for us, and the group and its routes live on.
 class Nexthops {
  public:
   // Deletes what an earlier run left.
@@ -40,7 +40,7 @@ class Nexthops {
   std::set<PathKey> note_group(GroupId id);
   void update_neighbor(AdjacencyId id, netlink::Batch& batch);
   std::vector<Hop> wanted_hops(const PathKey& key) const;
-  void create_members(const std::set<PathKey>& keys, std::vector<PathKey>& changed);
+  std::vector<PathKey> create_members(const std::set<PathKey>& keys);
   void put_member(const Member& member, netlink::Batch& batch) const;
   void put_group(const Path& path, netlink::Batch& batch) const;
   netlink::Message start(netlink::Batch& batch, uint16_t type, int flags, uint8_t family, uint32_t id) const;

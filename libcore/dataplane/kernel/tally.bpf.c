@@ -1,4 +1,5 @@
-// Kernel MPLS keeps no counter for a label, so this program counts frames on their way to it. It changes nothing.
+// Kernel MPLS keeps no counter for a label, so this program counts frames on their way to it. It changes
+// nothing.
 #include "libcore/dataplane/bpf/common.bpf.h"
 
 SB_HASH(labels, __u32, struct sb_tally);

@@ -32,7 +32,8 @@ std::optional<IpPacket> IpPacket::parse(Buffer bytes) {
 }
 
 uint16_t IpPacket::pseudo_header_sum(size_t transport_size) const {
-  return checksum_sum(is_v4() ? bytes_.subspan(12, 8) : bytes_.subspan(8, 32), tcp::kProtocol + transport_size);
+  return checksum_sum(is_v4() ? bytes_.subspan(12, 8) : bytes_.subspan(8, 32),
+                      tcp::kProtocol + transport_size);
 }
 
 void IpPacket::set_ttl(uint8_t ttl) const {
@@ -40,7 +41,8 @@ void IpPacket::set_ttl(uint8_t ttl) const {
   if (!is_v4()) return;
   // By difference (RFC 1624), so that a header which arrived damaged stays recognisable as such.
   const auto inverted = [](unsigned value) { return uint64_t{~value & 0xffffU}; };
-  store16(&bytes_[10], inverted(checksum_sum({}, inverted(load16(&bytes_[10])) + inverted(before << 8U) + (ttl << 8U))));
+  store16(&bytes_[10],
+          inverted(checksum_sum({}, inverted(load16(&bytes_[10])) + inverted(before << 8U) + (ttl << 8U))));
 }
 
 void IpPacket::set_total_size(size_t size) const {

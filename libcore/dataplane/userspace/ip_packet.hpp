@@ -72,7 +72,9 @@ class IpPacket {
   void set_total_size(size_t size) const;
 
  private:
-  IpAddress address_at(size_t offset) const { return IpAddress::from_bytes(is_v4() ? Family::ipv4 : Family::ipv6, &bytes_[offset]); }
+  IpAddress address_at(size_t offset) const {
+    return IpAddress::from_bytes(is_v4() ? Family::ipv4 : Family::ipv6, &bytes_[offset]);
+  }
 
   Buffer bytes_;
 };

@@ -34,16 +34,21 @@ os::Fd open_offloading_socket() {
   return socket;
 }
 
-std::atomic_ref<uint32_t> status_of(uint8_t* slot) { return std::atomic_ref(reinterpret_cast<tpacket2_hdr*>(slot)->tp_status); }
+std::atomic_ref<uint32_t> status_of(uint8_t* slot) {
+  return std::atomic_ref(reinterpret_cast<tpacket2_hdr*>(slot)->tp_status);
+}
 
 }  // namespace
 
 ReceiveRing::ReceiveRing(const Port& port, uint16_t ether_type, std::span<const sock_filter> filter)
-    : socket_(open_offloading_socket()), slot_size_(std::bit_ceil(port.mtu + kSlotOverhead)), slots_(kRingSize / slot_size_) {
+    : socket_(open_offloading_socket()),
+      slot_size_(std::bit_ceil(port.mtu + kSlotOverhead)),
+      slots_(kRingSize / slot_size_) {
   os::attach_filter(socket_, filter);
   os::set_option(socket_, SOL_PACKET, PACKET_VERSION, int{TPACKET_V2});
   os::set_option(socket_, SOL_PACKET, PACKET_RX_RING,
-                 tpacket_req{kRingBlockSize, kRingSize / kRingBlockSize, static_cast<unsigned>(slot_size_), static_cast<unsigned>(slots_)});
+                 tpacket_req{kRingBlockSize, kRingSize / kRingBlockSize, static_cast<unsigned>(slot_size_),
+                             static_cast<unsigned>(slots_)});
   os::bind_socket(socket_, os::SocketAddress::link(port.id, ether_type));
   void* memory = mmap(nullptr, kRingSize, PROT_READ | PROT_WRITE, MAP_SHARED, socket_.get(), 0);
   if (memory == MAP_FAILED) throw os::system_error("cannot map a packet ring");
@@ -54,7 +59,9 @@ ReceiveRing::~ReceiveRing() { munmap(memory_, kRingSize); }
 
 std::optional<ReceiveRing::Frame> ReceiveRing::take() {
   uint8_t* start = slot(taken_);
-  if (taken_ - released_ == slots_ || (status_of(start).load(std::memory_order_acquire) & TP_STATUS_USER) == 0) return std::nullopt;
+  if (taken_ - released_ == slots_ ||
+      (status_of(start).load(std::memory_order_acquire) & TP_STATUS_USER) == 0)
+    return std::nullopt;
   ++taken_;
   const auto& header = *reinterpret_cast<const tpacket2_hdr*>(start);
   Frame frame{{start + header.tp_mac, header.tp_snaplen == header.tp_len ? header.tp_len : 0}};
@@ -63,7 +70,8 @@ std::optional<ReceiveRing::Frame> ReceiveRing::take() {
 }
 
 void ReceiveRing::release() {
-  for (; released_ != taken_; ++released_) status_of(slot(released_)).store(TP_STATUS_KERNEL, std::memory_order_release);
+  for (; released_ != taken_; ++released_)
+    status_of(slot(released_)).store(TP_STATUS_KERNEL, std::memory_order_release);
 }
 
 void ReceiveRing::clear_error() const {

@@ -11,7 +11,7 @@ namespace sb::userspace {
 class ReceiveRing {
  public:
   struct Frame {
-    Buffer bytes;  // From the Ethernet header on; empty if the frame was too large for the ring.
+    Buffer bytes;     // From the Ethernet header on; empty if the frame was too large for the ring.
     Offload offload;  // Its offsets count from the Ethernet header.
   };
 
@@ -38,7 +38,8 @@ class ReceiveRing {
   size_t taken_ = 0;
 };
 
-// The sockets of one port. A further encapsulation would add a ring here, and a receive function to the Switch.
+// The sockets of one port. A further encapsulation would add a ring here, and a receive function to the
+// Switch.
 struct LinkPort {
   LinkPort(const Port& settings, const LabelRange& labels);
 

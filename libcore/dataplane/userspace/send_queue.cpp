@@ -13,21 +13,28 @@ constexpr uint16_t kMostSegments = 64;
 size_t mergeable_headers(const IpPacket& packet, const Offload& offload) {
   const Buffer bytes = packet.bytes();
   const size_t at = packet.header_size();
-  if (offload.gso_type != 0 || packet.protocol() != tcp::kProtocol || packet.is_fragment() || packet.may_fragment() ||
-      (packet.is_v4() && at != 20) || bytes.size() <= at + tcp::kMinHeader) {
+  if (offload.gso_type != 0 || packet.protocol() != tcp::kProtocol || packet.is_fragment() ||
+      packet.may_fragment() || (packet.is_v4() && at != 20) || bytes.size() <= at + tcp::kMinHeader) {
     return 0;
   }
   const size_t headers = at + tcp::header_size(&bytes[at]);
-  if (headers < at + tcp::kMinHeader || headers >= bytes.size() || (bytes[at + tcp::kFlags] & ~tcp::kPush) != tcp::kAck) return 0;
+  if (headers < at + tcp::kMinHeader || headers >= bytes.size() ||
+      (bytes[at + tcp::kFlags] & ~tcp::kPush) != tcp::kAck)
+    return 0;
   // A merged packet gets fresh checksums, which must not make damaged data look sound.
   if (packet.is_v4() && checksum_sum(bytes.first(at)) != 0xffff) return 0;
   const bool vouched_for = (offload.flags & (Offload::kNeedsChecksum | Offload::kChecksumValid)) != 0;
-  return vouched_for || checksum_sum(bytes.subspan(at), packet.pseudo_header_sum(bytes.size() - at)) == 0xffff ? headers : 0;
+  return vouched_for || checksum_sum(bytes.subspan(at), packet.pseudo_header_sum(bytes.size() - at)) == 0xffff
+             ? headers
+             : 0;
 }
 
-// Whether two segments' headers agree in all but lengths, identification, sequence number, flags and checksums.
+// Whether two segments' headers agree in all but lengths, identification, sequence number, flags and
+// checksums.
 bool same_flow(const IpPacket& first, const IpPacket& next, size_t headers) {
-  const auto same = [&](size_t from, size_t to) { return std::memcmp(&first.bytes()[from], &next.bytes()[from], to - from) == 0; };
+  const auto same = [&](size_t from, size_t to) {
+    return std::memcmp(&first.bytes()[from], &next.bytes()[from], to - from) == 0;
+  };
   const size_t at = first.header_size();
   const bool ip = first.is_v4() ? same(0, 2) && same(6, 10) && same(12, 20) : same(0, 4) && same(6, 40);
   return ip && same(at, at + 4) && same(at + 8, at + 13) && same(at + 14, at + 16) && same(at + 18, headers);
@@ -56,7 +63,8 @@ void SendQueue::push(std::span<const uint8_t> header, size_t link_size, Buffer r
   parts_.push_back({rest.data(), rest.size()});
 }
 
-void SendQueue::push_plain(std::span<const uint8_t> link_header, const IpPacket& packet, const Offload& offload) {
+void SendQueue::push_plain(std::span<const uint8_t> link_header, const IpPacket& packet,
+                           const Offload& offload) {
   const size_t headers = mergeable_headers(packet, offload);
   if (headers != 0 && run_ && extend_run(link_header, packet, headers)) return;
   push(link_header, link_header.size(), packet.bytes(), offload);
@@ -70,10 +78,13 @@ bool SendQueue::extend_run(std::span<const uint8_t> link_header, const IpPacket&
   const size_t at = packet.header_size();
   uint8_t* first_tcp = &run.first.bytes()[run.first.header_size()];
   const size_t merged = run.total_size - run.headers;
-  if (headers != run.headers || payload.size() > run.segment_size || merged != run.segments * run.segment_size ||
-      run.total_size + payload.size() > kLargestMerge || run.segments == kMostSegments || (first_tcp[tcp::kFlags] & tcp::kPush) != 0 ||
-      !same_flow(run.first, packet, headers) || !std::ranges::equal(link_header, std::span(entry.header).first(entry.link_size)) ||
-      load32(&packet.bytes()[at + tcp::kSequence]) != static_cast<uint32_t>(load32(first_tcp + tcp::kSequence) + merged)) {
+  if (headers != run.headers || payload.size() > run.segment_size ||
+      merged != run.segments * run.segment_size || run.total_size + payload.size() > kLargestMerge ||
+      run.segments == kMostSegments || (first_tcp[tcp::kFlags] & tcp::kPush) != 0 ||
+      !same_flow(run.first, packet, headers) ||
+      !std::ranges::equal(link_header, std::span(entry.header).first(entry.link_size)) ||
+      load32(&packet.bytes()[at + tcp::kSequence]) !=
+          static_cast<uint32_t>(load32(first_tcp + tcp::kSequence) + merged)) {
     return false;
   }
   first_tcp[tcp::kFlags] = packet.bytes()[at + tcp::kFlags];
@@ -106,9 +117,10 @@ void SendQueue::send() {
   }
   for (size_t done = 0; done < entries_.size();) {
     const msghdr& next = messages[done].msg_hdr;
-    const ssize_t sent = target_ == Target::tun
-                             ? std::min<ssize_t>(writev(fd_, next.msg_iov, static_cast<int>(next.msg_iovlen)), 1)
-                             : sendmmsg(fd_, &messages[done], static_cast<unsigned>(entries_.size() - done), 0);
+    const ssize_t sent =
+        target_ == Target::tun
+            ? std::min<ssize_t>(writev(fd_, next.msg_iov, static_cast<int>(next.msg_iovlen)), 1)
+            : sendmmsg(fd_, &messages[done], static_cast<unsigned>(entries_.size() - done), 0);
     if (sent <= 0) ++failures_;
     done += static_cast<size_t>(std::max<ssize_t>(sent, 1));
   }

@@ -31,7 +31,9 @@ class Switch::Header {
   Header(const Packet& packet, const Hop& hop, const MacAddress& from, const MacAddress& to) {
     std::ranges::copy(from.bytes, std::ranges::copy(to.bytes, bytes_.begin()).out);
     for (const Label& label : hop.labels) {
-      store32(&bytes_[size_], LabelEntry::of(label, packet.ttl, packet.labels.empty() && &label + 1 == hop.labels.end()).bits);
+      store32(
+          &bytes_[size_],
+          LabelEntry::of(label, packet.ttl, packet.labels.empty() && &label + 1 == hop.labels.end()).bits);
       size_ += kLabelSize;
     }
     std::ranges::copy(packet.labels, &bytes_[size_]);
@@ -53,7 +55,9 @@ class Switch::Header {
   size_t size_ = ETH_HLEN;
 };
 
-Switch::Switch(int tun) : host_(tun, SendQueue::Target::tun), icmp_{open_icmp_socket(Family::ipv4), open_icmp_socket(Family::ipv6)} {}
+Switch::Switch(int tun)
+    : host_(tun, SendQueue::Target::tun),
+      icmp_{open_icmp_socket(Family::ipv4), open_icmp_socket(Family::ipv6)} {}
 
 void Switch::follow(const Fib& original, const FibChanges& changes) {
   fib_.follow(original, changes);
@@ -80,7 +84,8 @@ void Switch::receive_labelled(Buffer frame, Offload offload) {
     if (end >= frame.size() || end > ETH_HLEN + kDeepestStack * kLabelSize) return drop(Drop::malformed);
   } while (!LabelEntry{load32(&frame[end - kLabelSize])}.bottom());
   offload.checksum_start = static_cast<uint16_t>(offload.needs_checksum() ? offload.checksum_start - end : 0);
-  Packet packet{frame.subspan(ETH_HLEN, end - ETH_HLEN), frame.subspan(end), IpPacket::parse(frame.subspan(end)), offload, frame[ETH_HLEN + 3]};
+  Packet packet{frame.subspan(ETH_HLEN, end - ETH_HLEN), frame.subspan(end),
+                IpPacket::parse(frame.subspan(end)), offload, frame[ETH_HLEN + 3]};
   if (packet.ip) packet.payload = packet.ip->bytes();
 
   while (!packet.labels.empty()) {
@@ -123,7 +128,8 @@ void Switch::forward(const Packet& packet, const Hops& hops) {
   if (packet.offload.gso_type != 0 && packet.ip && header.is_labelled()) {
     send_segments(*packet.ip, packet.offload, header, room, out);
   } else if (packet.offload.gso_type == 0 && packet.payload.size() > room) {
-    if (packet.ip && packet.ip->may_fragment()) return send_fragments(*packet.ip, packet.offload, header, room, out);
+    if (packet.ip && packet.ip->may_fragment())
+      return send_fragments(*packet.ip, packet.offload, header, room, out);
     drop(Drop::too_big);
     if (packet.ip) report_too_big(*packet.ip, room);
   } else if (header.is_labelled()) {
@@ -134,17 +140,20 @@ void Switch::forward(const Packet& packet, const Hops& hops) {
 }
 
 // Cuts a large TCP packet into frames. Their checksums are left for the kernel or the card to finish.
-void Switch::send_segments(const IpPacket& ip, const Offload& offload, Header& header, size_t room, LinkPort& out) {
+void Switch::send_segments(const IpPacket& ip, const Offload& offload, Header& header, size_t room,
+                           LinkPort& out) {
   const Buffer bytes = ip.bytes();
   const size_t at = offload.needs_checksum() ? offload.checksum_start : ip.header_size();
   const size_t headers = at + tcp::kMinHeader <= bytes.size() ? at + tcp::header_size(&bytes[at]) : SIZE_MAX;
-  if (headers > bytes.size() || header.size() + headers > SendQueue::kMaxHeader || offload.gso_size == 0) return drop(Drop::malformed);
+  if (headers > bytes.size() || header.size() + headers > SendQueue::kMaxHeader || offload.gso_size == 0)
+    return drop(Drop::malformed);
   if (headers + offload.gso_size > room) {
     drop(Drop::too_big);
     return report_too_big(ip, room);
   }
   for (size_t done = 0, number = 0; headers + done < bytes.size(); ++number) {
-    const Buffer payload = bytes.subspan(headers + done, std::min<size_t>(offload.gso_size, bytes.size() - headers - done));
+    const Buffer payload =
+        bytes.subspan(headers + done, std::min<size_t>(offload.gso_size, bytes.size() - headers - done));
     const IpPacket copy = header.append(bytes.first(headers));
     uint8_t* segment = &copy.bytes()[at];
     if (ip.is_v4()) store16(&copy.bytes()[4], load16(&bytes[4]) + number);
@@ -152,14 +161,18 @@ void Switch::send_segments(const IpPacket& ip, const Offload& offload, Header& h
     store32(segment + tcp::kSequence, load32(segment + tcp::kSequence) + static_cast<uint32_t>(done));
     if (done != 0) segment[tcp::kFlags] &= static_cast<uint8_t>(~tcp::kCwr);
     done += payload.size();
-    if (headers + done < bytes.size()) segment[tcp::kFlags] &= static_cast<uint8_t>(~(tcp::kFin | tcp::kPush));
+    if (headers + done < bytes.size())
+      segment[tcp::kFlags] &= static_cast<uint8_t>(~(tcp::kFin | tcp::kPush));
     store16(segment + tcp::kChecksum, copy.pseudo_header_sum(headers - at + payload.size()));
     out.queue.push(header.with(headers), header.size(), payload,
-                   {.flags = Offload::kNeedsChecksum, .checksum_start = static_cast<uint16_t>(at), .checksum_offset = tcp::kChecksum});
+                   {.flags = Offload::kNeedsChecksum,
+                    .checksum_start = static_cast<uint16_t>(at),
+                    .checksum_offset = tcp::kChecksum});
   }
 }
 
-void Switch::send_fragments(const IpPacket& ip, const Offload& offload, Header& header, size_t room, LinkPort& out) {
+void Switch::send_fragments(const IpPacket& ip, const Offload& offload, Header& header, size_t room,
+                            LinkPort& out) {
   constexpr size_t kMoreFragments = 0x2000;
   finish_checksum(ip, offload);
   const Buffer data = ip.bytes().subspan(ip.header_size());
@@ -167,7 +180,8 @@ void Switch::send_fragments(const IpPacket& ip, const Offload& offload, Header& 
   for (size_t done = 0; done < data.size(); done += most) {
     const Buffer piece = data.subspan(done, std::min(most, data.size() - done));
     const IpPacket copy = header.append(ip.bytes().first(ip.header_size()));
-    store16(&copy.bytes()[6], (load16(&ip.bytes()[6]) + done / 8) | (done + most < data.size() ? kMoreFragments : 0));
+    store16(&copy.bytes()[6],
+            (load16(&ip.bytes()[6]) + done / 8) | (done + most < data.size() ? kMoreFragments : 0));
     copy.set_total_size(ip.header_size() + piece.size());
     out.queue.push(header.with(ip.header_size()), header.size(), piece, {});
   }

@@ -7,7 +7,8 @@
 
 namespace sb::userspace {
 
-// Decides what becomes of each packet, and queues it. It has its own copy of the FIB, and no thread of its own.
+// Decides what becomes of each packet, and queues it. It has its own copy of the FIB, and no thread of its
+// own.
 class Switch {
  public:
   explicit Switch(int tun);

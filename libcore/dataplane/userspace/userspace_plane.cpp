@@ -38,7 +38,8 @@ struct TunDevice {
     if (const auto stale = netlink::find_link(socket, name)) netlink::delete_link(batch, stale->port.id);
     socket.require(batch, "cannot replace " + name);
     fd = os::open_tun(name, IFF_TUN | IFF_VNET_HDR);
-    os::check(ioctl(fd.get(), TUNSETOFFLOAD, TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6), "cannot turn on TUN offloads");
+    os::check(ioctl(fd.get(), TUNSETOFFLOAD, TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6),
+              "cannot turn on TUN offloads");
     id = netlink::find_link(socket, name).value_or(netlink::Link{}).port.id;
     netlink::suppress_link_local(batch, id);
     netlink::change_link(batch, id, true).put(IFLA_MTU, uint32_t{65535}).put(IFLA_TXQLEN, uint32_t{4096});
@@ -68,7 +69,8 @@ class UserspacePlane final : public Dataplane {
   ~UserspacePlane() override { eventfd_write(stop_.get(), 1); }
 
   void set_port(const Port& port) override {
-    if (const auto turn = take_turn(); switch_.ports().contains(port.id) && switch_.ports()[port.id]->port.mtu == port.mtu) {
+    if (const auto turn = take_turn();
+        switch_.ports().contains(port.id) && switch_.ports()[port.id]->port.mtu == port.mtu) {
       switch_.ports()[port.id]->port = port;
       return;
     }
@@ -142,7 +144,8 @@ class UserspacePlane final : public Dataplane {
     for (size_t i = 0; i < kPacketsPerTurn && arena.size() >= kLargestRead; ++i) {
       const ssize_t result = read(tun_.fd.get(), arena.data(), kLargestRead);
       // Somebody has deleted the device, and it would wake us for ever.
-      if (result < 0 && has_error && errno == EBADFD) epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, tun_.fd.get(), nullptr);
+      if (result < 0 && has_error && errno == EBADFD)
+        epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, tun_.fd.get(), nullptr);
       if (result < static_cast<ssize_t>(sizeof(Offload))) break;
       const auto size = static_cast<size_t>(result);
       Offload offload;

@@ -1,0 +1,44 @@
+# Labels: unit needs no privileges; live needs root; mpls runs in the guest unless this kernel has MPLS.
+find_package(Catch2 2 REQUIRED)
+include(Catch)
+
+function(sb_test_program name)
+  sb_sources(sources ${ARGN})
+  add_executable(${name} ${sources})
+  target_link_libraries(${name} PRIVATE sb_lab sb_runtime sb_options Catch2::Catch2WithMain)
+  target_compile_definitions(${name} PRIVATE SWITCHBACK_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
+  target_compile_options(${name} PRIVATE -O0)
+  add_dependencies(${name} programs)
+endfunction()
+
+sb_test_program(unit_tests libcore daemons netns-lab)
+sb_test_program(live_tests live)
+
+set(common SKIP_REGULAR_EXPRESSION "SKIPPED: " TIMEOUT 900)
+catch_discover_tests(unit_tests PROPERTIES LABELS unit ${common})
+catch_discover_tests(live_tests TEST_SPEC "~[conformance]~[mpls]" PROPERTIES LABELS live ${common})
+
+function(sb_test name label)
+  add_test(NAME ${name} COMMAND ${ARGN})
+  set_tests_properties(${name} PROPERTIES LABELS ${label} ${common})
+endfunction()
+
+set(with_mpls ${CMAKE_CURRENT_SOURCE_DIR}/with-mpls.sh $<TARGET_FILE:sblab>)
+set(conformance $<TARGET_FILE:live_tests> "[conformance]")
+file(GLOB scenarios CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/netns-lab/scenarios/*.scenario)
+
+sb_test("MTRP's scenarios on kernel MPLS" mpls ${with_mpls} $<TARGET_FILE:sblab> run --dataplane kernel ${scenarios})
+sb_test("conformance of kernel MPLS" mpls ${with_mpls} env SWITCHBACK_TEST_DATAPLANE=kernel ${conformance})
+sb_test("conformance of eBPF on Debian's kernel" mpls $<TARGET_FILE:sblab> guest env SWITCHBACK_TEST_DATAPLANE=bpf ${conformance})
+sb_test("mixed data planes, netem, and what only kernel MPLS does" mpls ${with_mpls} $<TARGET_FILE:live_tests> "[mpls]")
+foreach(dataplane bpf userspace)
+  sb_test("conformance of ${dataplane}" live env SWITCHBACK_TEST_DATAPLANE=${dataplane} ${conformance})
+endforeach()
+
+foreach(scenario ${scenarios})
+  cmake_path(GET scenario STEM name)
+  sb_test("scenario ${name}, simulated" unit sblab sim ${scenario})
+  foreach(dataplane bpf userspace)
+    sb_test("scenario ${name}, on ${dataplane}" live sblab run --dataplane ${dataplane} ${scenario})
+  endforeach()
+endforeach()

@@ -1,0 +1,94 @@
+#include "daemons/mtrp/daemons.hpp"
+#include "netns-lab/protocols/protocol.hpp"
+#include "tests/support.hpp"
+
+namespace sb::test {
+namespace {
+
+CommonSettings settings_from(const std::string& contents, Words flags = {}) {
+  const Scratch scratch;
+  flags.push_back("--config=" + scratch.file("ru.toml", contents));
+  const auto daemon = mtrp::make_ru_daemon();
+  daemon->configure(flags);
+  return daemon->common();
+}
+
+}  // namespace
+
+TEST_CASE("every flag has a key, and flags win") {
+  const std::string file =
+      "interface = ['eth*,cost=7,bandwidth=100M', 'wan0']\nannounce = '10.0.0.0/8'\nhello_interval = "
+      "'10ms'\n";
+  const CommonSettings plain = settings_from(file);
+  CHECK(plain.hello_interval == 10ms);
+  CHECK(plain.announce == std::vector{parse_prefix("10.0.0.0/8")});
+  Port port{.name = "eth12"};
+  CHECK(plain.admit(port));
+  CHECK(port.cost == 7U);
+  CHECK(port.bandwidth == Rate{100'000'000});
+  port.name = "wan1";
+  CHECK_FALSE(plain.admit(port));
+
+  const CommonSettings overridden = settings_from(file, {"--hello-interval", "1s", "--interface", "*"});
+  CHECK(overridden.hello_interval == 1s);
+  CHECK(overridden.interfaces.size() == 1);
+  port.name = "sb-mtrp";
+  CHECK_FALSE(overridden.admit(port));
+}
+
+TEST_CASE("a configuration error names the file, the line and the remedy") {
+  CHECK_THROWS_WITH(settings_from("\nhello-intervall = '1s'"),
+                    Contains("ru.toml:2: unknown key") && Contains("did you mean 'hello-interval'"));
+  CHECK_THROWS_WITH(settings_from("\n\nhello-interval = 10"),
+                    Contains("ru.toml:3: hello-interval") && Contains("such as 10ms"));
+  CHECK_THROWS_WITH(settings_from("announce = [\n'10.0.0.0/8',\n'x']"), Contains("ru.toml:3: announce"));
+  CHECK_THROWS_WITH(settings_from("router-id = ['1.1.1.1']"), Contains("write router-id ="));
+  CHECK_THROWS_WITH(settings_from("interface = "), Contains("ru.toml:1: not valid TOML"));
+  CHECK_THROWS_WITH(settings_from("format = 2"), Contains("upgrade Switchback"));
+  CHECK_THROWS_WITH(settings_from(""), Contains("add --interface"));
+}
+
+TEST_CASE("files decode alike however they were saved") {
+  const auto text = [](const Bytes& bytes) { return TextFile::decode("f", bytes).text; };
+  CHECK(text("\xef\xbb\xbfZ\xc3\xbc\r\nb\r") == "Zü\nb\n");
+  CHECK(text("Z\xfc\nb\n") == "Zü\nb\n");
+  CHECK(text(Bytes("\xff\xfeZ\0\xfc\0\r\0\n\0", 10)) == "Zü\n");
+  CHECK(text(Bytes("\0Z\0\xfc\0\n", 6)) == "Zü\n");
+  CHECK(text("<?xml encoding='ISO-8859-2'?>\xb3") == "<?xml encoding='ISO-8859-2'?>ł");
+  CHECK_THROWS_WITH(text(Bytes("ab\n\0", 4)), "f:2: this is not a text file");
+  CHECK_THROWS_WITH(text("\x1f\x8b\x08"), Contains("compressed"));
+}
+
+TEST_CASE("the example configurations are valid") {
+  size_t checked = 0;
+  for (const auto& entry : std::filesystem::directory_iterator(SWITCHBACK_SOURCE_DIR "/config")) {
+    CHECK(run({entry.path().stem(), "--check", "--config", entry.path()}).output ==
+          "the settings are valid\n");
+    ++checked;
+  }
+  CHECK(checked >= 2);
+}
+
+TEST_CASE("a bad flag or file ends a program with one line") {
+  const std::vector<std::pair<Words, std::string>> cases{
+      {{"mtrp-ru", "--interfase", "e0"}, "did you mean '--interface'"},
+      {{"mtrp-ru", "--interface", "e0,cost=0"}, "from 1 to"},
+      {{"mtrp-ru", "--interface", "e0", "--announce", "10.0.0.1/8"}, "host bits"},
+      {{"mtrp-ru", "--interface", "e0", "--dataplane", "dpdk"}, "choose from auto, kernel, bpf, userspace"},
+      {{"mtrp-ru", "--interface"}, "see mtrp-ru --help"},
+      {{"mtrp-ru", "--config", "/no/such/file"}, "No such file"},
+      {{"mtrp-pu", "--class", "a,dscp=1", "--class", "b,dscp=1"}, "DSCP 1 is in class 'a'"},
+      {{"sbsh", "--run-dir", "/no/such/dir", "-c", "show status"}, "no daemon is running"},
+      {{"sblab", "staus"}, "did you mean 'status'"},
+      {{"sblab", "up", "rng:4"}, "neither a file nor a generator"},
+      {{"sblab", "up", "ring:4", "--name", "../x"}, "cannot name a lab"}};
+  for (const auto& [command, remedy] : cases) {
+    const lab::Captured result = run(command);
+    CAPTURE(command);
+    CHECK(result.status == 1);
+    CHECK(line_count(result.output) == 1);
+    CHECK_THAT(result.output, Contains(remedy));
+  }
+}
+
+}  // namespace sb::test
