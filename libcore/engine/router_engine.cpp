@@ -10,14 +10,15 @@ constexpr size_t kSegmentOverhead = wire::kHeaderSize + 48;
 // A neighbour that acknowledges too slowly is dropped, and does not make memory grow without bound.
 constexpr size_t kMaxBacklog = 2 * wire::kMaxMessageSize;
 
-}  // namespace
-
-// Reused, so that a hello costs no allocation.
-struct RouterEngine::Scratch {
+// Reused, so that a hello costs no allocation. The simulator's engines share it, which keeps it in the cache.
+struct Scratch {
   proto::Hello hello;
   proto::Segment segment;
   Bytes body;
 };
+thread_local Scratch scratch;
+
+}  // namespace
 
 RouterEngine::RouterEngine(const Allocation& allocation, const Startup& startup, Duration hello_interval,
                            uint32_t role)
@@ -29,10 +30,9 @@ RouterEngine::RouterEngine(const Allocation& allocation, const Startup& startup,
                  startup.now),
       fib_(startup.fib),
       counters_{
-          {"frames_received", 0}, {"malformed_frames", 0}, {"malformed_messages", 0}, {"retransmissions", 0}},
-      scratch_(std::make_unique<Scratch>()) {}
-
-RouterEngine::~RouterEngine() = default;
+           {"malformed_frames", 0}, {"malformed_messages", 0}, {"retransmissions", 0}},
+      hellos_sent_(sent_["hello"]),
+ frames_received_(counters_["frames_received"]) {}
 
 void RouterEngine::handle_port(const Port& port, Instant now) {
   neighbors_.handle_port(port, now);
@@ -42,7 +42,7 @@ void RouterEngine::handle_port(const Port& port, Instant now) {
 void RouterEngine::handle_port_gone(PortId port, Instant now) { neighbors_.handle_port_gone(port, now); }
 
 void RouterEngine::handle_frame(PortId port, const MacAddress& from, ByteView payload, Instant now) {
-  count("frames_received");
+  ++frames_received_;
   const auto unsealed = wire::unseal(payload);
   const auto* envelope = std::get_if<wire::Envelope>(&unsealed);
   if (envelope == nullptr && std::get<wire::Defect>(unsealed) == wire::Defect::wrong_version) {
@@ -60,8 +60,8 @@ void RouterEngine::handle_frame(PortId port, const MacAddress& from, ByteView pa
 void RouterEngine::handle_hello(PortId port, const MacAddress& from, const wire::Envelope& envelope,
                                 Instant now) {
   using enum NeighborTable::Verdict;
-  const auto verdict = wire::parse(scratch_->hello, envelope.body)
-                           ? neighbors_.handle_hello(port, from, envelope.header, scratch_->hello, now)
+  const auto verdict = wire::parse(scratch.hello, envelope.body)
+                           ? neighbors_.handle_hello(port, from, envelope.header, scratch.hello, now)
                            : malformed;
   if (verdict == malformed) refuse("malformed_frames", "a malformed hello", port);
   if (verdict == too_many) refuse("too_many_neighbors", "a neighbour beyond the limit for one port", port);
@@ -72,7 +72,7 @@ void RouterEngine::handle_hello(PortId port, const MacAddress& from, const wire:
 
 void RouterEngine::handle_segment(PortId port, const MacAddress& from, const wire::Envelope& envelope,
                                   Instant now) {
-  proto::Segment& segment = scratch_->segment;
+  proto::Segment& segment = scratch.segment;
   if (!wire::parse(segment, envelope.body)) {
     refuse("malformed_frames", "a malformed segment", port);
     return;
@@ -112,6 +112,7 @@ void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, s
   } else if (neighbor.liveness == Liveness::down) {
     count("neighbors_lost");
     channels_.erase(neighbor.id);
+    channel_deadlines_.erase(neighbor.id);
     on_neighbor_down(neighbor, now);
   } else if (before == Liveness::down) {
     channels_.emplace(neighbor.id, Channel(std::min(neighbor.mtu, 9000U) - kSegmentOverhead));
@@ -166,9 +167,10 @@ void RouterEngine::handle_stream_closed(StreamId stream, Instant now) {
 void RouterEngine::handle_deadline(Instant now) {
   neighbors_.handle_deadline(now);
   std::vector<AdjacencyId> overwhelmed;
-  for (auto& [id, channel] : channels_) {
+  for (const auto& [id, deadline] : channel_deadlines_) {
+    Channel& channel = channels_.at(id);
     if (channel.backlog() > kMaxBacklog) overwhelmed.push_back(id);
-    if (channel.poll_deadline() > now) continue;
+    if (deadline > now) continue;
     channel.handle_deadline(now);
     busy_channels_.push_back(id);
   }
@@ -178,7 +180,7 @@ void RouterEngine::handle_deadline(Instant now) {
 
 Instant RouterEngine::poll_deadline() const {
   Instant deadline = std::min(neighbors_.poll_deadline(), next_deadline());
-  for (const auto& [id, channel] : channels_) deadline = std::min(deadline, channel.poll_deadline());
+  for (const auto& [id, due] : channel_deadlines_) deadline = std::min(deadline, due);
   return deadline;
 }
 
@@ -189,27 +191,31 @@ std::optional<Output> RouterEngine::poll_output(Instant now) {
     return output;
   }
   // Hellos go first: one may confirm the adjacency that a segment belongs to.
-  if (const auto port = neighbors_.poll_hello(scratch_->hello)) {
-    scratch_->hello.SerializeToString(&scratch_->body);
-    sent_["hello"].count(scratch_->body.size());
-    return output::Frame{*port, allocation_.multicast(), seal(wire::Kind::hello, scratch_->body)};
+  if (const auto port = neighbors_.poll_hello(scratch.hello)) {
+    scratch.hello.SerializeToString(&scratch.body);
+    hellos_sent_.count(scratch.body.size());
+    return output::Frame{*port, allocation_.multicast(), seal(wire::Kind::hello, scratch.body)};
   }
   return poll_segment(now);
 }
 
 std::optional<Output> RouterEngine::poll_segment(Instant now) {
-  proto::Segment& segment = scratch_->segment;
+  proto::Segment& segment = scratch.segment;
   for (; !busy_channels_.empty(); busy_channels_.pop_back()) {
     const auto found = channels_.find(busy_channels_.back());
     if (found == channels_.end()) continue;
     const uint64_t repeats = found->second.retransmissions();
-    if (!found->second.poll_segment(segment, now)) continue;
+    if (!found->second.poll_segment(segment, now)) {
+      const Instant deadline = channel_deadlines_[found->first] = found->second.poll_deadline();
+      if (deadline == kNever) channel_deadlines_.erase(found->first);
+      continue;
+    }
     if (found->second.retransmissions() != repeats) count("retransmissions");
     const Neighbor& neighbor = *neighbors_.find(found->first);
     segment.set_session(neighbor.session);
     segment.set_echo(neighbor.echo);
-    segment.SerializeToString(&scratch_->body);
-    return output::Frame{neighbor.port, neighbor.mac, seal(wire::Kind::segment, scratch_->body)};
+    segment.SerializeToString(&scratch.body);
+    return output::Frame{neighbor.port, neighbor.mac, seal(wire::Kind::segment, scratch.body)};
   }
   return std::nullopt;
 }

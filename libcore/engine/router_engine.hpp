@@ -1,7 +1,6 @@
 #pragma once
 
 #include <deque>
-#include <memory>
 #include <set>
 
 #include "libcore/engine/channel.hpp"
@@ -18,7 +17,6 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
  public:
   RouterEngine(const Allocation& allocation, const Startup& startup, Duration hello_interval,
                uint32_t role = 0);
-  ~RouterEngine() override;
 
   void handle_port(const Port& port, Instant now) final;
   void handle_port_gone(PortId port, Instant now) final;
@@ -72,8 +70,6 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   Fib& fib() const { return fib_; }
 
  private:
-  struct Scratch;
-
   void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why,
                         Instant now) override;
   void forgotten(AdjacencyId id) override;
@@ -95,13 +91,15 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   std::map<AdjacencyId, Channel> channels_;
   std::set<AdjacencyId> withheld_;
   std::vector<AdjacencyId> busy_channels_;  // Those that may have a segment to send.
+  std::map<AdjacencyId, Instant> channel_deadlines_;  // Of those that await an acknowledgement.
   std::map<StreamId, wire::StreamReader> streams_;
   uint64_t last_stream_ = 0;
   uint32_t last_sequence_ = 0;
   std::deque<Output> outputs_;
   Counters counters_;
   SentMessages sent_;
-  std::unique_ptr<Scratch> scratch_;
+  Traffic& hellos_sent_;
+  uint64_t& frames_received_;
 };
 
 }  // namespace sb

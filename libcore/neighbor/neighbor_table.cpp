@@ -106,6 +106,12 @@ Neighbor* NeighborTable::admit(Attachment& attachment, const MacAddress& mac, Ep
                                          .epoch = epoch,
                                          .since = now,
                                          .previous_epoch = previous};
+  if (free_slots_.empty()) {
+    free_slots_.push_back(expiries_.size());
+    expiries_.push_back(kNever);
+  }
+  neighbor.expiry_slot = free_slots_.back();
+  free_slots_.pop_back();
   attachment.neighbors[mac.number()] = &neighbor;
   return &neighbor;
 }
@@ -137,15 +143,25 @@ void NeighborTable::handle_sign_of_life(AdjacencyId id, Instant now) {
   Neighbor& neighbor = neighbors_.at(id);
   neighbor.last_heard = now;
   if (neighbor.liveness == Liveness::suspect) set_liveness(neighbor, Liveness::up, "heard again", now);
+  schedule(neighbor);
 }
 
 void NeighborTable::handle_deadline(Instant now) {
   // Time for which this process did not run is not held against its neighbours: on a loaded machine, or in a
   // paused one, they may not have run either.
   const Duration late = now - std::min(now, poll_deadline());
+  if (std::ranges::any_of(expiries_, [&](Instant expiry) { return expiry <= now; }) || late > kMinInterval) expire(late, now);
+  if (next_hello_ > now) return;
+  for (auto& [id, attachment] : attachments_) request_hello(attachment);
+  next_hello_ = std::max(next_hello_ + self_.interval, now + self_.interval / 2);
+}
+
+void NeighborTable::expire(Duration late, Instant now) {
   for (auto& [id, neighbor] : neighbors_) {
-    if (late > neighbor.interval / 2)
+    if (late > neighbor.interval / 2) {
       neighbor.last_heard = std::min(now, neighbor.last_heard + late + kMinInterval);
+      schedule(neighbor);
+    }
     if (expiry_of(neighbor) > now) continue;
     if (neighbor.liveness == Liveness::up) {
       set_liveness(neighbor, Liveness::suspect, "a hello is overdue", now);
@@ -153,9 +169,6 @@ void NeighborTable::handle_deadline(Instant now) {
       reset(id, "four hellos missed", now);
     }
   }
-  if (next_hello_ > now) return;
-  for (auto& [id, attachment] : attachments_) request_hello(attachment);
-  next_hello_ = std::max(next_hello_ + self_.interval, now + self_.interval / 2);
 }
 
 void NeighborTable::reset(AdjacencyId id, std::string_view why, Instant now) {
@@ -166,6 +179,7 @@ void NeighborTable::reset(AdjacencyId id, std::string_view why, Instant now) {
 
 void NeighborTable::set_liveness(Neighbor& neighbor, Liveness liveness, std::string_view why, Instant now) {
   const Liveness before = std::exchange(neighbor.liveness, liveness);
+  schedule(neighbor);
   if (before == liveness) return;
   if (before == Liveness::down || liveness == Liveness::down) neighbor.since = now;
   observer_.liveness_changed(neighbor, before, why, now);
@@ -181,9 +195,12 @@ void NeighborTable::forget(Neighbor& neighbor, std::string_view why, Instant now
   end_session(neighbor, why, now);
   const AdjacencyId id = neighbor.id;
   attachments_.at(neighbor.port).neighbors.erase(neighbor.mac.number());
+  free_slots_.push_back(neighbor.expiry_slot);
   neighbors_.erase(id);
   observer_.forgotten(id);
 }
+
+void NeighborTable::schedule(const Neighbor& neighbor) { expiries_[neighbor.expiry_slot] = expiry_of(neighbor); }
 
 uint32_t NeighborTable::new_session() {
   if (++last_session_ == 0) ++last_session_;
@@ -231,7 +248,7 @@ std::optional<PortId> NeighborTable::poll_hello(proto::Hello& hello) {
 
 Instant NeighborTable::poll_deadline() const {
   Instant deadline = attachments_.empty() ? kNever : next_hello_;
-  for (const auto& [id, neighbor] : neighbors_) deadline = std::min(deadline, expiry_of(neighbor));
+  for (const Instant expiry : expiries_) deadline = std::min(deadline, expiry);
   return deadline;
 }
 

@@ -32,6 +32,7 @@ struct Neighbor {
   Instant last_heard;
   uint32_t last_sequence = 0;
   Epoch previous_epoch{};
+  size_t expiry_slot = 0;
 
   bool is_adjacent() const { return liveness != Liveness::down; }
 };
@@ -101,6 +102,8 @@ class NeighborTable {
   void set_liveness(Neighbor& neighbor, Liveness liveness, std::string_view why, Instant now);
   void end_session(Neighbor& neighbor, std::string_view why, Instant now);
   void forget(Neighbor& neighbor, std::string_view why, Instant now);
+  void expire(Duration late, Instant now);
+  void schedule(const Neighbor& neighbor);
   uint32_t new_session();
   void request_hello(Attachment& attachment);
 
@@ -108,6 +111,8 @@ class NeighborTable {
   Observer& observer_;
   std::map<PortId, Attachment> attachments_;
   std::map<AdjacencyId, Neighbor> neighbors_;
+  std::vector<Instant> expiries_;  // Side by side, because they are scanned after every event.
+  std::vector<size_t> free_slots_;
   std::vector<PortId> hellos_due_;
   Instant next_hello_;
   uint32_t last_id_ = 0;

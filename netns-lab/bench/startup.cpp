@@ -5,20 +5,35 @@
 
 namespace sb::lab {
 
-// The MTRP paper's bigG, against its Table I. The time includes probing all 30,012 pairs and IP versions.
+namespace {
+
+// Every router has acknowledged that it uses tables for the whole network, which is where the paper's clock stops.
+bool is_fully_routed(Lab& lab) {
+  const auto reply = lab.command(lab.deployment().find_process(0, "mtrp-pu"), {"show", "status"});
+  if (!reply) return false;
+  const Table& status = reply->report.at(0);
+  return status.at(0, "links") == Value(lab.topology().links.size()) && status.at(0, "rollout") == Value("draining");
+}
+
+}  // namespace
+
+// The MTRP paper's bigG, against its Table I. The clock starts when the last daemon has been executed.
 Report bench_startup(const BenchOptions& options) {
   std::vector<double> launching;
   std::vector<double> routing;
   for (int run = 1; run <= (options.quick ? 1 : 5); ++run) {
     options.progress(fmt::format("startup: run {}", run));
     const auto lab = Lab::create(Deployment::plan(load_topology("dgm:5"), "mtrp"));
-    lab->undelivered(lab->connected_pairs());  // Opens the probes' sockets.
     const Duration start = lab->elapsed();
     lab->start_all();
     const Duration launched = lab->elapsed();
-    lab->wait_until_routed();
+    while (!is_fully_routed(*lab)) {
+      if (lab->elapsed() - launched > 60s) throw Error("dgm:5 was not routed within a minute");
+      pause_for(5ms);
+    }
     launching.push_back(in_seconds(launched - start));
     routing.push_back(in_seconds(lab->elapsed() - launched));
+    if (!lab->undelivered(lab->connected_pairs()).empty()) throw Error("the PU has finished, but some probes are lost");
   }
   Table table{"startup",
               {"topology", "runs", "launching_s", "routed_after_last_daemon_s", "worst_s", "paper_s"}};

@@ -8,6 +8,7 @@ namespace {
 constexpr size_t kEthernetHeader = 14;
 constexpr size_t kShortestFrame = 60;
 constexpr Duration kStartSpread = 5ms;
+constexpr int64_t kStartShuffle = 64;
 constexpr Duration kLocalStreamDelay = 20us;
 
 void add_messages(SentMessages& total, const SentMessages& more) {
@@ -41,7 +42,32 @@ Simulator::Simulator(Deployment planned, SimOptions options)
       instance.table = tables_[process.node].size();
       tables_[process.node].push_back({nullptr, instance.daemon->description().allocation});
     }
-    at(now_ + random_.up_to(kStartSpread), [this, id] { boot(id); });
+  }
+  // Roughly in order, as in the lab. A small network's order is as good as random.
+  const Duration gap = kStartSpread / (std::ssize(instances_) + kStartShuffle);
+  for (ProcessId id = 0; id < instances_.size(); ++id) {
+    attach(id);
+    at(now_ + gap * static_cast<int64_t>(id) + random_.up_to(gap * kStartShuffle), [this, id] { boot(id); });
+  }
+}
+
+std::optional<Port> Simulator::port_for(ProcessId process, EndId end) const {
+  const LinkEnd& where = topology().end(end);
+  Port port{interface_index(where.port), interface_name(where.port), mac_address(where), topology().links[end.link].mtu};
+  return daemon(process).common().admit(port) ? std::optional(port) : std::nullopt;
+}
+
+void Simulator::attach(ProcessId process) {
+  for (const EndId own : topology().nodes[deployment().processes[process].node].ports) {
+    const Link& link = topology().links[own.link];
+    Attachment& attachment = instances_[process].ports.emplace_back(Attachment{own, mac_address(topology().end(own)), link.mtu});
+    for (EndId far{own.link, 0}; far.end < link.ends.size(); ++far.end) {
+      for (const ProcessId other : processes_at_[topology().end(far).node]) {
+        const bool same_protocol = daemon(other).description().allocation.number == daemon(process).description().allocation.number;
+        const auto port = far != own && same_protocol ? port_for(other, far) : std::nullopt;
+        if (port) attachment.listeners.push_back({other, port->id, far, port->mac});
+      }
+    }
   }
 }
 
@@ -69,7 +95,6 @@ void Simulator::boot(ProcessId process) {
   const Epoch epoch{uint64_t{1} << 60 | ++boots_ << 20 | random_.below(1 << 20)};
   instance.engine = instance.daemon->start({*instance.fib, id, epoch, now_, instance.saved_state});
   const auto& ports = topology().nodes[node].ports;
-  instance.admitted.assign(ports.size(), false);
   for (size_t port = 0; port < ports.size(); ++port)
     report_port(process, port, faults().state(ports[port]).carrier);
   settle(process);
@@ -88,16 +113,15 @@ void Simulator::end_process(ProcessId process, Ending /*how*/) {
 }
 
 void Simulator::report_port(ProcessId process, size_t port, bool carrier) {
-  Instance& instance = instances_[process];
-  const EndId end = topology().nodes[deployment().processes[process].node].ports[port];
-  Port state{interface_index(port), interface_name(port), mac_address(topology().end(end)),
-             topology().links[end.link].mtu, carrier};
-  instance.admitted[port] = instance.daemon->common().admit(state);
-  if (instance.admitted[port]) instance.engine->handle_port(state, now_);
+  auto state = port_for(process, instances_[process].ports[port].end);
+  if (!state) return;
+  state->up = carrier;
+  instances_[process].engine->handle_port(*state, now_);
 }
 
 void Simulator::apply_faults(const std::vector<EndId>& ends, const Faults& before) {
   for (const EndId end : ends) {
+    wires_[end.link].has_had_faults = true;
     const bool carrier = faults().state(end).carrier;
     if (before.state(end).carrier == carrier) continue;
     at(now_ + kCarrierDetection, [this, where = topology().end(end), carrier] {
@@ -161,18 +185,11 @@ void Simulator::handle(const Wake& wake) {
 }
 
 void Simulator::handle(const Arrival& arrival) {
-  if (!faults().carries(arrival.from, arrival.to)) return;
-  const LinkEnd& end = topology().end(arrival.to);
-  for (const ProcessId process : processes_at_[end.node]) {
-    const Instance& instance = instances_[process];
-    if (!instance.engine || !instance.admitted[end.port] ||
-        instance.daemon->description().allocation.number != arrival.protocol)
-      continue;
-    ++statistics_.deliveries;
-    instance.engine->handle_frame(interface_index(end.port), mac_address(topology().end(arrival.from)),
-                                  arrival.payload, now_);
-    settle(process);
-  }
+  Engine* engine = instances_[arrival.to.process].engine.get();
+  if (engine == nullptr || !carries(arrival.from, arrival.to.end)) return;
+  ++statistics_.deliveries;
+  engine->handle_frame(arrival.to.port, arrival.from_mac, arrival.payload, now_);
+  settle(arrival.to.process);
 }
 
 void Simulator::settle(ProcessId process) {
@@ -212,26 +229,19 @@ void Simulator::note_fib_changes(Fib& fib) {
 }
 
 void Simulator::transmit(ProcessId process, output::Frame frame) {
-  const EndId from = topology().nodes[deployment().processes[process].node].ports.at(raw(frame.port) -
-                                                                                     raw(interface_index(0)));
-  const Link& link = topology().links[from.link];
-  if (frame.payload.size() > link.mtu)
-    throw Error("{} sent a frame larger than the MTU", deployment().processes[process].program);
+  const Attachment& from = instances_[process].ports.at(raw(frame.port) - raw(interface_index(0)));
+  if (frame.payload.size() > from.mtu) throw Error("{} sent a frame larger than the MTU", deployment().processes[process].program);
   const size_t size = std::max(kEthernetHeader + frame.payload.size(), kShortestFrame);
   frame.payload.resize(size - kEthernetHeader);  // Ethernet's padding.
   statistics_.frames.count(size);
   statistics_.digest = fingerprint(ByteView(frame.payload).substr(0, 32),
                                    statistics_.digest + static_cast<uint64_t>(elapsed().count()) + size);
 
-  const uint8_t protocol = instances_[process].daemon->description().allocation.number;
-  Wire& wire = wires_[from.link];
-  const Medium::Arrivals arrivals = wire.media[from.end].transmit(now_, size, wire.properties, random_);
-  for (size_t end = 0; end < link.ends.size(); ++end) {
-    const EndId to{from.link, end};
-    if (to == from || (!frame.to.is_multicast() && frame.to != mac_address(link.ends[end])) ||
-        !faults().carries(from, to))
-      continue;
-    for (const Instant time : arrivals) queue_.push(time, Arrival{from, to, protocol, frame.payload});
+  Wire& wire = wires_[from.end.link];
+  const Medium::Arrivals arrivals = wire.media[from.end.end].transmit(now_, size, wire.properties, random_);
+  for (const Attachment::Listener& to : from.listeners) {
+    if ((!frame.to.is_multicast() && frame.to != to.mac) || !carries(from.end, to.end)) continue;
+    for (const Instant time : arrivals) queue_.push(time, Arrival{from.end, from.mac, to, frame.payload});
   }
 }
 

@@ -58,18 +58,33 @@ class Simulator final : public Testbed, private Streams::Network {
   SentMessages sent() const;
 
  private:
+  // All that sending a frame needs, in one place: a large simulation spends its time waiting for memory.
+  struct Attachment {
+    struct Listener {
+      ProcessId process;
+      PortId port;
+      EndId end;
+      MacAddress mac;
+    };
+
+    EndId end;
+    MacAddress mac;
+    uint32_t mtu = 0;
+    std::vector<Listener> listeners;  // The daemons of the same protocol at the link's other ends.
+  };
   struct Instance {
     std::unique_ptr<Daemon> daemon;
     std::unique_ptr<Fib> fib;
     std::unique_ptr<Engine> engine;
     bool wanted = true;
     std::optional<size_t> table;  // Its place among its router's forwarding tables.
-    std::vector<bool> admitted;   // By port.
+    std::vector<Attachment> ports;
     Instant wake_at = kNever;
     Bytes saved_state;
   };
   struct Wire {
     Impairment properties;
+    bool has_had_faults = false;
     std::vector<Medium> media;  // By sending end.
   };
   struct SimFlow {
@@ -86,8 +101,8 @@ class Simulator final : public Testbed, private Streams::Network {
   };
   struct Arrival {
     EndId from;
-    EndId to;
-    uint8_t protocol;
+    MacAddress from_mac;
+    Attachment::Listener to;
     Bytes payload;
   };
   using Event = std::variant<Wake, Arrival, std::function<void()>>;
@@ -99,7 +114,11 @@ class Simulator final : public Testbed, private Streams::Network {
   void tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) override;
 
   void boot(ProcessId process);
+  void attach(ProcessId process);
+  // Nothing if the daemon does not speak there.
+  std::optional<Port> port_for(ProcessId process, EndId end) const;
   void report_port(ProcessId process, size_t port, bool carrier);
+  bool carries(EndId from, EndId to) const { return !wires_[from.link].has_had_faults || faults().carries(from, to); }
   void handle(const Wake& wake);
   void handle(const Arrival& arrival);
   static void handle(const std::function<void()>& action) { action(); }
