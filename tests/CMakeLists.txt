@@ -27,7 +27,7 @@ set(with_mpls ${CMAKE_CURRENT_SOURCE_DIR}/with-mpls.sh $<TARGET_FILE:sblab>)
 set(conformance $<TARGET_FILE:live_tests> "[conformance]")
 file(GLOB scenarios CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/netns-lab/scenarios/*.scenario)
 
-sb_test("MTRP's scenarios on kernel MPLS" mpls ${with_mpls} $<TARGET_FILE:sblab> run --dataplane kernel ${scenarios})
+sb_test("the scenarios on kernel MPLS" mpls ${with_mpls} $<TARGET_FILE:sblab> run --dataplane kernel ${scenarios})
 sb_test("conformance of kernel MPLS" mpls ${with_mpls} env SWITCHBACK_TEST_DATAPLANE=kernel ${conformance})
 sb_test("conformance of eBPF on Debian's kernel" mpls $<TARGET_FILE:sblab> guest env SWITCHBACK_TEST_DATAPLANE=bpf ${conformance})
 sb_test("mixed data planes, netem, and what only kernel MPLS does" mpls ${with_mpls} $<TARGET_FILE:live_tests> "[mpls]")

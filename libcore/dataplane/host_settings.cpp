@@ -76,10 +76,11 @@ HostSettings::~HostSettings() {
   try {
     Ledger ledger(settings_.run_dir);
     // Last in, first out: one setting may have changed another on the way in.
-    for (auto entry = ledger.entries.rbegin(); entry != ledger.entries.rend(); ++entry) {
+    for (size_t i = ledger.entries.size(); i-- > 0;) {
+      Ledger::Entry& entry = ledger.entries[i];
       const bool last_user =
-          entry->users.erase(std::string(settings_.allocation.name)) != 0 && entry->users.empty();
-      if (last_user && read(entry->key)) write(entry->key, entry->original);
+          entry.users.erase(std::string(settings_.allocation.name)) != 0 && entry.users.empty();
+      if (last_user && read(entry.key)) write(entry.key, entry.original);
     }
     ledger.save();
   } catch (const Error& error) {

@@ -29,10 +29,9 @@ RouterEngine::RouterEngine(const Allocation& allocation, const Startup& startup,
       neighbors_({startup.router_id, startup.epoch, hello_interval, role, startup.large_frames}, *this,
                  startup.now),
       fib_(startup.fib),
-      counters_{
-           {"malformed_frames", 0}, {"malformed_messages", 0}, {"retransmissions", 0}},
+      counters_{{"malformed_frames", 0}, {"malformed_messages", 0}, {"retransmissions", 0}},
       hellos_sent_(sent_["hello"]),
- frames_received_(counters_["frames_received"]) {}
+      frames_received_(counters_["frames_received"]) {}
 
 void RouterEngine::handle_port(const Port& port, Instant now) {
   neighbors_.handle_port(port, now);

@@ -90,7 +90,7 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   Fib& fib_;
   std::map<AdjacencyId, Channel> channels_;
   std::set<AdjacencyId> withheld_;
-  std::vector<AdjacencyId> busy_channels_;  // Those that may have a segment to send.
+  std::vector<AdjacencyId> busy_channels_;            // Those that may have a segment to send.
   std::map<AdjacencyId, Instant> channel_deadlines_;  // Of those that await an acknowledgement.
   std::map<StreamId, wire::StreamReader> streams_;
   uint64_t last_stream_ = 0;

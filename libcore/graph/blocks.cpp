@@ -41,6 +41,10 @@ Blocks::Blocks(const Graph& graph, const EdgeMask& edges)
       }
     }
   }
+  find_articulation_points(graph, edges);
+}
+
+void Blocks::find_articulation_points(const Graph& graph, const EdgeMask& edges) {
   for (Vertex vertex = 0; vertex < graph.size(); ++vertex) {
     EdgeId seen = kNone;
     for (const Arc& arc : graph.arcs(vertex)) {

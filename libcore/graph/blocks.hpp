@@ -17,6 +17,7 @@ class Blocks {
   bool is_articulation_point(Vertex vertex) const { return articulation_[vertex]; }
 
  private:
+  void find_articulation_points(const Graph& graph, const EdgeMask& edges);
   void close_block(std::vector<EdgeId>& open_edges, EdgeId first);
 
   std::vector<std::vector<EdgeId>> blocks_;

@@ -150,7 +150,8 @@ void NeighborTable::handle_deadline(Instant now) {
   // Time for which this process did not run is not held against its neighbours: on a loaded machine, or in a
   // paused one, they may not have run either.
   const Duration late = now - std::min(now, poll_deadline());
-  if (std::ranges::any_of(expiries_, [&](Instant expiry) { return expiry <= now; }) || late > kMinInterval) expire(late, now);
+  if (std::ranges::any_of(expiries_, [&](Instant expiry) { return expiry <= now; }) || late > kMinInterval)
+    expire(late, now);
   if (next_hello_ > now) return;
   for (auto& [id, attachment] : attachments_) request_hello(attachment);
   next_hello_ = std::max(next_hello_ + self_.interval, now + self_.interval / 2);
@@ -200,7 +201,9 @@ void NeighborTable::forget(Neighbor& neighbor, std::string_view why, Instant now
   observer_.forgotten(id);
 }
 
-void NeighborTable::schedule(const Neighbor& neighbor) { expiries_[neighbor.expiry_slot] = expiry_of(neighbor); }
+void NeighborTable::schedule(const Neighbor& neighbor) {
+  expiries_[neighbor.expiry_slot] = expiry_of(neighbor);
+}
 
 uint32_t NeighborTable::new_session() {
   if (++last_session_ == 0) ++last_session_;

@@ -41,7 +41,7 @@ class Message {
   }
   // What `fill` puts goes inside an attribute of this type.
   template <typename Fill>
-  Message& nest(uint16_t type, Fill fill) {
+  Message& nest(uint16_t type, const Fill& fill) {
     nlattr* start = mnl_attr_nest_start(header_, type);
     fill();
     mnl_attr_nest_end(header_, start);
@@ -100,7 +100,7 @@ class Parsed {
     const ByteView found = bytes(type);
     if (found.size() < sizeof(Plain)) return std::nullopt;
     Plain value;
-    std::memcpy(&value, found.data(), sizeof value);
+    found.copy(reinterpret_cast<char*>(&value), sizeof value);
     return value;
   }
 

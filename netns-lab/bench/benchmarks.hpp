@@ -11,8 +11,9 @@ namespace sb::lab {
 
 struct BenchOptions {
   bool quick = false;
-  std::string datasets;  // A directory with the Topology Zoo's files in zoo/. It may be empty.
-  std::string topology;  // For the outage; empty: Geant2001 if it is there.
+  std::string datasets;           // A directory with the Topology Zoo's files in zoo/. It may be empty.
+  std::string topology;           // For the outage; empty: Geant2001 if it is there.
+  std::string protocol = "mtrp";  // For the outage.
   std::function<void(const std::string&)> progress;
 };
 

@@ -9,23 +9,32 @@ namespace sb::lab {
 namespace {
 
 struct Contender {
-  std::string name;
-  std::optional<DataplaneKind> dataplane;  // Nothing: FRR.
+  std::string protocol;  // "none": FRR.
+  DataplaneKind dataplane = DataplaneKind::automatic;
   size_t prefixes = 0;
+
+  bool is_frr() const { return protocol == "none"; }
+  std::string name() const {
+    if (is_frr()) return "FRR OSPF, tuned";
+    return protocol +
+           (dataplane == DataplaneKind::automatic ? "" : fmt::format(", {}", to_string(dataplane))) +
+           (prefixes == 0 ? "" : fmt::format(", {} prefixes", prefixes));
+  }
 };
 
 std::unique_ptr<Lab> start_contender(const Topology& topology, const Contender& contender) {
-  Deployment deployment = Deployment::plan(topology, contender.dataplane ? "mtrp" : "none");
-  if (contender.dataplane) deployment.set_dataplane(*contender.dataplane);
+  Deployment deployment = Deployment::plan(topology, contender.protocol);
+  deployment.set_dataplane(contender.dataplane);
   for (size_t i = 0; i < contender.prefixes; ++i) {
-    deployment.processes[deployment.find_process(i % topology.nodes.size(), "mtrp-ru")].arguments.push_back(
-        "--announce=" + to_string(filler_prefix(i)));
+    // A router's first process is the one that forwards.
+    std::ranges::find(deployment.processes, i % topology.nodes.size(), &Process::node)
+        ->arguments.push_back("--announce=" + to_string(filler_prefix(i)));
   }
   auto lab = Lab::create(std::move(deployment));
   lab->start_all();
-  if (!contender.dataplane) start_tuned_frr(*lab);
+  if (contender.is_frr()) start_tuned_frr(*lab);
   wait_until_delivered(*lab, lab->connected_pairs());
-  lab->wait(contender.dataplane ? 1s
+  lab->wait(!contender.is_frr() ? 1s
                                 : 8s);  // Until OSPF has brought up the adjacencies that no path needed yet.
   return lab;
 }
@@ -49,7 +58,7 @@ std::array<std::vector<double>, 2> measure_cuts(Lab& lab, size_t cuts,
     if (i % 2 == 1) end.end = 1 - end.end;
     outages.at(i % 2).push_back(in_milliseconds(measure_cut(lab, probe, end, Cut::carrier).outage));
     lab.set_cut(end, Cut::none);
-    lab.wait(1500ms);
+    lab.wait(1s);
   }
   return outages;
 }
@@ -61,11 +70,11 @@ Report bench_outage(const BenchOptions& options) {
   const Topology topology = load_topology(!options.topology.empty() ? options.topology
                                           : os::exists(geant)       ? geant
                                                                     : "grid:5x5");
-  std::vector<Contender> contenders{{"FRR OSPF, tuned"},
-                                    {"MTRP, eBPF", DataplaneKind::bpf},
-                                    {"MTRP, eBPF, 10,000 prefixes", DataplaneKind::bpf, 10000},
-                                    {"MTRP, userspace", DataplaneKind::userspace}};
-  if (os::exists("/proc/sys/net/mpls")) contenders.push_back({"MTRP, kernel", DataplaneKind::kernel});
+  std::vector<Contender> contenders{{"none"},
+                                    {options.protocol, DataplaneKind::bpf},
+                                    {options.protocol, DataplaneKind::bpf, 10000},
+                                    {options.protocol, DataplaneKind::userspace}};
+  if (os::exists("/proc/sys/net/mpls")) contenders.push_back({options.protocol, DataplaneKind::kernel});
   const size_t cuts = options.quick ? 2 : 10;
   Table table{"outage",
               {"topology", "stack", "cuts", "median_ms", "ratio_to_frr", "worst_ms", "sender_first_ms",
@@ -74,12 +83,12 @@ Report bench_outage(const BenchOptions& options) {
   for (const Contender& contender : contenders) {
     const auto lab = start_contender(topology, contender);
     const auto outages = measure_cuts(*lab, cuts, [&](size_t cut) {
-      options.progress(fmt::format("outage: {}, cut {}", contender.name, cut + 1));
+      options.progress(fmt::format("outage: {}, cut {}", contender.name(), cut + 1));
     });
     std::vector<double> all = outages[0];
     all.insert(all.end(), outages[1].begin(), outages[1].end());
-    if (!contender.dataplane) yardstick = median(all);
-    table.add_row({topology.name, contender.name, all.size(), median(all),
+    if (contender.is_frr()) yardstick = median(all);
+    table.add_row({topology.name, contender.name(), all.size(), median(all),
                    yardstick > 0 ? median(all) / yardstick : Value(), std::ranges::max(all),
                    median(outages[0]), median(outages[1])});
   }

@@ -7,12 +7,14 @@ namespace sb::lab {
 
 namespace {
 
-// Every router has acknowledged that it uses tables for the whole network, which is where the paper's clock stops.
+// Every router has acknowledged that it uses tables for the whole network, which is where the paper's clock
+// stops.
 bool is_fully_routed(Lab& lab) {
   const auto reply = lab.command(lab.deployment().find_process(0, "mtrp-pu"), {"show", "status"});
   if (!reply) return false;
   const Table& status = reply->report.at(0);
-  return status.at(0, "links") == Value(lab.topology().links.size()) && status.at(0, "rollout") == Value("draining");
+  return status.at(0, "links") == Value(lab.topology().links.size()) &&
+         status.at(0, "rollout") == Value("draining");
 }
 
 }  // namespace
@@ -33,7 +35,8 @@ Report bench_startup(const BenchOptions& options) {
     }
     launching.push_back(in_seconds(launched - start));
     routing.push_back(in_seconds(lab->elapsed() - launched));
-    if (!lab->undelivered(lab->connected_pairs()).empty()) throw Error("the PU has finished, but some probes are lost");
+    if (!lab->undelivered(lab->connected_pairs()).empty())
+      throw Error("the PU has finished, but some probes are lost");
   }
   Table table{"startup",
               {"topology", "runs", "launching_s", "routed_after_last_daemon_s", "worst_s", "paper_s"}};

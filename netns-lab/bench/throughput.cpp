@@ -50,12 +50,16 @@ std::unique_ptr<Lab> start_line(std::optional<DataplaneKind> dataplane) {
   return lab;
 }
 
-// Bits a second for TCP; packets delivered a second for UDP, in frames of 64 bytes.
-double measure_rate(Lab& lab, bool udp, int seconds) {
+// Bits a second for TCP. With an offered rate (zero: a flood), UDP packets delivered a second, in 64-byte
+// frames.
+double measure_rate(Lab& lab, std::optional<double> udp, int seconds) {
+  constexpr int kPayload = 18;
   Words command{"iperf3",   "--json",
                 "--client", to_string(loopback_address(kServer, Family::ipv4)),
                 "--time",   std::to_string(seconds)};
-  if (udp) command.insert(command.end(), {"--udp", "--bitrate", "0", "--length", "18"});
+  if (udp)
+    command.insert(command.end(), {"--udp", "--bitrate", fmt::format("{:.0f}", *udp * kPayload * 8),
+                                   "--length", std::to_string(kPayload)});
   Captured result;
   nlohmann::json answer;
   const auto succeeded = [&] {
@@ -65,7 +69,7 @@ double measure_rate(Lab& lab, bool udp, int seconds) {
   };
   if (!lab.wait_until(succeeded, 20s)) throw Error("iperf3 failed: {}", result.output);
   const double bits = answer.at("end").at("sum_received").at("bits_per_second");
-  return udp ? bits / 8 / 18 : bits;
+  return udp ? bits / 8 / kPayload : bits;
 }
 
 }  // namespace
@@ -78,21 +82,32 @@ Report bench_throughput(const BenchOptions& options) {
   labs.reserve(planes.size());
   for (const auto& plane : planes) labs.push_back(start_line(plane));
   // Taking turns spreads the machine's moods evenly.
-  std::vector<std::array<std::vector<double>, 2>> rates(planes.size());
+  struct Samples {
+    std::vector<double> tcp;
+    std::vector<double> flood;
+    std::vector<double> best;
+  };
+  std::vector<Samples> samples(planes.size());
+  const int seconds = options.quick ? 1 : 2;
   for (int round = 1; round <= (options.quick ? 1 : 5); ++round) {
     for (size_t i = 0; i < planes.size(); ++i) {
       options.progress(fmt::format("throughput: round {}", round));
-      for (const bool udp : {false, true})
-        rates[i].at(udp ? 1 : 0).push_back(measure_rate(*labs[i], udp, options.quick ? 1 : 2));
+      samples[i].tcp.push_back(measure_rate(*labs[i], std::nullopt, seconds));
+      samples[i].flood.push_back(measure_rate(*labs[i], 0.0, seconds));
+      // A flood's sender takes a processor from the routers just to have its packets dropped.
+      const double paced = measure_rate(*labs[i], 0.7 * samples[0].flood.back(), seconds);
+      samples[i].best.push_back(std::max(samples[i].flood.back(), paced));
     }
   }
-  Table table{"throughput", {"dataplane", "tcp_gbit_s", "tcp_ratio", "small_kpps", "small_ratio"}};
+  Table table{"throughput",
+              {"dataplane", "tcp_gbit_s", "tcp_ratio", "small_kpps", "small_ratio", "flood_ratio"}};
   for (size_t i = 0; i < planes.size(); ++i) {
-    const double tcp = median(rates[i][0]);
-    const double small = median(rates[i][1]);
-    table.add_row(
-        {planes[i] ? to_string(planes[i].value_or(DataplaneKind::automatic)) : "plain kernel forwarding",
-         tcp / 1e9, tcp / median(rates[0][0]), small / 1e3, small / median(rates[0][1])});
+    const auto ratio = [&](std::vector<double> Samples::* kind) {
+      return median(samples[i].*kind) / median(samples[0].*kind);
+    };
+    table.add_row({planes[i] ? to_string(*planes[i]) : "plain kernel forwarding",
+                   median(samples[i].tcp) / 1e9, ratio(&Samples::tcp), median(samples[i].best) / 1e3,
+                   ratio(&Samples::best), ratio(&Samples::flood)});
   }
   return {table};
 }

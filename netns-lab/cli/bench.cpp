@@ -18,6 +18,7 @@ int run_bench(const Invocation& invocation) {
   Options options{
       {"BENCHMARK", "", "Any of " + join(Words(kNames.begin(), kNames.end()), ", ") + "; default: all",
        [&](auto text) { chosen.push_back(parse_choice(text, kNames)); }, Option::Kind::repeatable},
+      text_option("protocol", "NAME", "For the outage; default: mtrp", bench.protocol),
       flag_option("quick", "Fewer and shorter runs", bench.quick),
       text_option("datasets", "DIR", "Has the Topology Zoo in zoo/; default: $SWITCHBACK_DATASETS",
                   bench.datasets),

@@ -67,6 +67,7 @@ pack_initramfs() {
   (cd "$root" && find . | cpio --create --format=newc --quiet) >"$work/initramfs.cpio"
 }
 
+# shellcheck disable=SC2317  # The trap calls it.
 clean_up() {
   if [ -n "$emulator" ]; then kill "$emulator" 2>/dev/null || true; fi
   wait

@@ -86,8 +86,8 @@ int execute(const Words& command) {
   const char* inherited = secure_getenv("PATH");
   const std::string path = fmt::format("{}:{}:/usr/sbin:/sbin", program_directory(),
                                        inherited != nullptr ? inherited : "/usr/bin");
-  setenv("PATH", path.c_str(),
-         1);  // NOLINT(concurrency-mt-unsafe): only ever after fork, or with one thread.
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): only ever after fork, or with one thread.
+  setenv("PATH", path.c_str(), 1);
   Words copy = command;
   std::vector<char*> arguments;
   for (std::string& word : copy) arguments.push_back(word.data());

@@ -193,8 +193,8 @@ int Sandbox::run(size_t index, const Words& command, const std::string& run_dir)
         mount("proc", "/proc", "proc", MS_NOSUID | MS_NODEV | MS_NOEXEC, nullptr);
         mount("sysfs", "/sys", "sysfs", MS_NOSUID | MS_NODEV | MS_NOEXEC, nullptr);
       }
-      setenv("SWITCHBACK_RUN_DIR", run_dir.c_str(),
-             1);  // NOLINT(concurrency-mt-unsafe): one thread after fork.
+      // NOLINTNEXTLINE(concurrency-mt-unsafe): one thread after fork.
+      setenv("SWITCHBACK_RUN_DIR", run_dir.c_str(), 1);
       return execute_or_throw(command);
     });
   }

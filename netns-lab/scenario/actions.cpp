@@ -7,7 +7,7 @@ namespace sb::lab {
 namespace {
 
 template <typename Action>
-Step without_remark(Action action) {
+Step without_remark(const Action& action) {
   return [action](Testbed& testbed) {
     action(testbed);
     return std::string();

@@ -85,7 +85,8 @@ Forwarder::Walk Forwarder::walk(Packet packet, const Probe& probe, Trace* trace)
       result.fate = Fate::looped;
       break;
     }
-    if (++result.hops >= 8 && std::has_single_bit(result.hops)) milestone = packet;
+    ++result.hops;
+    if (result.hops >= 8 && std::has_single_bit(result.hops)) milestone = packet;
   }
   result.ended_at = packet.at;
   if (trace != nullptr) trace->delivered = result.fate == Fate::delivered;

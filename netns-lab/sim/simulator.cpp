@@ -53,17 +53,20 @@ Simulator::Simulator(Deployment planned, SimOptions options)
 
 std::optional<Port> Simulator::port_for(ProcessId process, EndId end) const {
   const LinkEnd& where = topology().end(end);
-  Port port{interface_index(where.port), interface_name(where.port), mac_address(where), topology().links[end.link].mtu};
+  Port port{interface_index(where.port), interface_name(where.port), mac_address(where),
+            topology().links[end.link].mtu};
   return daemon(process).common().admit(port) ? std::optional(port) : std::nullopt;
 }
 
 void Simulator::attach(ProcessId process) {
   for (const EndId own : topology().nodes[deployment().processes[process].node].ports) {
     const Link& link = topology().links[own.link];
-    Attachment& attachment = instances_[process].ports.emplace_back(Attachment{own, mac_address(topology().end(own)), link.mtu});
+    Attachment& attachment =
+        instances_[process].ports.emplace_back(Attachment{own, mac_address(topology().end(own)), link.mtu});
     for (EndId far{own.link, 0}; far.end < link.ends.size(); ++far.end) {
       for (const ProcessId other : processes_at_[topology().end(far).node]) {
-        const bool same_protocol = daemon(other).description().allocation.number == daemon(process).description().allocation.number;
+        const bool same_protocol =
+            daemon(other).description().allocation.number == daemon(process).description().allocation.number;
         const auto port = far != own && same_protocol ? port_for(other, far) : std::nullopt;
         if (port) attachment.listeners.push_back({other, port->id, far, port->mac});
       }
@@ -230,7 +233,8 @@ void Simulator::note_fib_changes(Fib& fib) {
 
 void Simulator::transmit(ProcessId process, output::Frame frame) {
   const Attachment& from = instances_[process].ports.at(raw(frame.port) - raw(interface_index(0)));
-  if (frame.payload.size() > from.mtu) throw Error("{} sent a frame larger than the MTU", deployment().processes[process].program);
+  if (frame.payload.size() > from.mtu)
+    throw Error("{} sent a frame larger than the MTU", deployment().processes[process].program);
   const size_t size = std::max(kEthernetHeader + frame.payload.size(), kShortestFrame);
   frame.payload.resize(size - kEthernetHeader);  // Ethernet's padding.
   statistics_.frames.count(size);

@@ -33,7 +33,7 @@ class Simulator final : public Testbed, private Streams::Network {
   static constexpr Duration kCarrierDetection = 200us;
 
   // Every daemon starts within the first few milliseconds.
-  explicit Simulator(Deployment deployment, SimOptions options = {});
+  explicit Simulator(Deployment planned, SimOptions options = {});
 
   void impair(LinkId link, const Impairment& impairment) override;
   void start_process(ProcessId process) override;
@@ -118,7 +118,9 @@ class Simulator final : public Testbed, private Streams::Network {
   // Nothing if the daemon does not speak there.
   std::optional<Port> port_for(ProcessId process, EndId end) const;
   void report_port(ProcessId process, size_t port, bool carrier);
-  bool carries(EndId from, EndId to) const { return !wires_[from.link].has_had_faults || faults().carries(from, to); }
+  bool carries(EndId from, EndId to) const {
+    return !wires_[from.link].has_had_faults || faults().carries(from, to);
+  }
   void handle(const Wake& wake);
   void handle(const Arrival& arrival);
   static void handle(const std::function<void()>& action) { action(); }

@@ -25,7 +25,7 @@ std::string write_toml(const Topology& topology);
 
 // Runs part of a reader, and gives its errors a place. `line` is called only when there is an error.
 template <typename Line, typename Work>
-void at_line(const TextFile& file, Line line, Work work) {
+void at_line(const TextFile& file, const Line& line, const Work& work) {
   try {
     work();
   } catch (const Error& error) {

@@ -1,4 +1,4 @@
-// The project's own format; docs/lab.md describes it.
+// The project's own format; docs/topologies.md describes it.
 #include "libcore/config/toml.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/topology/formats.hpp"

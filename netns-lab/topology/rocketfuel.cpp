@@ -31,6 +31,19 @@ bool names_place(const Words& places, const std::string& place) {
       places, [&](const std::string& each) { return lower(place_name(each)) == lower(place); });
 }
 
+void link_mentions(const std::vector<std::pair<NodeId, std::string>>& mentions,
+                   const std::set<std::string>& declared, Builder& builder) {
+  std::set<std::pair<NodeId, NodeId>> links;  // Both ends list a link.
+  size_t dangling = 0;
+  for (const auto& [node, uid] : mentions) {
+    const auto other = builder.find(uid);
+    if (other && links.emplace(std::minmax(node, *other)).second) builder.add_link(node, *other);
+    if (!declared.contains(uid)) ++dangling;
+  }
+  if (dangling != 0)
+    builder.note(fmt::format("dropped {} link(s) to routers that the map does not list", dangling));
+}
+
 using Arcs = std::vector<std::tuple<std::string, std::string, double>>;
 
 Arcs read_arcs(const TextFile& file) {
@@ -91,19 +104,7 @@ void read_cch(const TextFile& file, const LoadOptions& options, Builder& builder
       throw Error("no router is at {}{}", quote(wanted), suggestion(place_name(wanted), known));
   }
 
-  std::set<std::pair<NodeId, NodeId>> links;  // Both ends list a link.
-  size_t dangling = 0;
-  at_line(
-      file, [] { return size_t{1}; },
-      [&] {
-        for (const auto& [node, uid] : mentions) {
-          const auto other = builder.find(uid);
-          if (other && links.emplace(std::minmax(node, *other)).second) builder.add_link(node, *other);
-          if (!declared.contains(uid)) ++dangling;
-        }
-      });
-  if (dangling != 0)
-    builder.note(fmt::format("dropped {} link(s) to routers that the map does not list", dangling));
+  at_line(file, [] { return size_t{1}; }, [&] { link_mentions(mentions, declared, builder); });
 }
 
 // Each direction of a link has a line of its own.

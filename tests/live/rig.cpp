@@ -50,7 +50,8 @@ Plane::Plane(lab::Lab& lab, Router router, DataplaneKind kind, const Allocation&
 
 Plane::~Plane() {
   lab_.sandbox().inside(router_, [&] { plane.reset(); });
-  CHECK(warnings == Words{});
+  CAPTURE(warnings);
+  CHECK(warnings.empty());
 }
 
 void Plane::refresh_ports() {

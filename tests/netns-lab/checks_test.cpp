@@ -94,7 +94,7 @@ TEST_CASE_METHOD(Ring, "the quiet checker trips on a network that keeps changing
 }
 
 TEST_CASE("the what-if analysis agrees with really failing each link") {
-  lab::Deployment deployment = lab::Deployment::plan(lab::load_topology("random:12x16"), "mtrp");
+  const lab::Deployment deployment = lab::Deployment::plan(lab::load_topology("random:12x16"), "mtrp");
   lab::Simulator simulator(deployment);
   REQUIRE(lab::settle_and_check(simulator).empty());
   simulator.end_process(deployment.find_process(0, "mtrp-pu"), lab::Testbed::Ending::kill);

@@ -39,10 +39,12 @@ struct packet {
 __noinline int remove_label(struct __sk_buff* skb, __u32 protocol) {
   const __be16 vlan = bpf_htons(ETH_P_8021Q);
   const __be16 disguise[3] = {vlan, 0, bpf_htons((__u16)protocol)};
+  // NOLINTBEGIN(misc-redundant-expression): each call has its own effect.
   return bpf_skb_vlan_push(skb, vlan, 0) || bpf_skb_vlan_push(skb, vlan, 0) ||
          bpf_skb_store_bytes(skb, ETH_HLEN + 2, disguise, sizeof disguise, BPF_F_RECOMPUTE_CSUM) ||
          bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) || bpf_skb_vlan_pop(skb) ||
          skb->protocol != disguise[2];
+  // NOLINTEND(misc-redundant-expression)
 }
 
 __noinline int remove_all_labels(struct __sk_buff* skb, struct packet* packet) {

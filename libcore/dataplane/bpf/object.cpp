@@ -1,5 +1,3 @@
-#include <cstring>
-
 #include "libcore/dataplane/bpf/object.hpp"
 
 #include <bpf/bpf.h>

@@ -25,7 +25,7 @@ using userspace::Offload;
 constexpr uint64_t kTunEvent = uint64_t{1} << 32;
 constexpr uint64_t kStopEvent = kTunEvent + 1;
 
-constexpr size_t kPacketsPerTurn = 64;
+constexpr size_t kPacketsPerTurn = 256;
 constexpr size_t kLargestRead = sizeof(Offload) + 65536 + 40;
 
 struct TunDevice {
@@ -161,7 +161,7 @@ class UserspacePlane final : public Dataplane {
     if (found == switch_.ports().end()) return;
     userspace::ReceiveRing& ring = found->second->labelled;
     if (has_error) ring.clear_error();
-    for (size_t i = 0; i < 4 * kPacketsPerTurn; ++i) {
+    for (size_t i = 0; i < kPacketsPerTurn; ++i) {
       const auto frame = ring.take();
       if (!frame) break;
       switch_.receive_labelled(frame->bytes, frame->offload);
