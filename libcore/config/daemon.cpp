@@ -2,6 +2,7 @@
 
 #include <fnmatch.h>
 
+#include "libcore/fib/prefix_routes.hpp"
 #include "libcore/neighbor/neighbor_table.hpp"
 #include "libcore/types/units.hpp"
 
@@ -69,9 +70,8 @@ Options Daemon::common_options() {
                      Option::Kind::repeatable});
   options.push_back({"dataplane", "auto|kernel|bpf|userspace", "Default: auto, the first of these that works",
                      [this](auto text) { common_.dataplane = parse_dataplane(text); }});
-  options.push_back({"max-labels", "N", "Room in the eBPF tables; default: 65536", [this](auto text) {
-                       common_.max_labels = static_cast<uint32_t>(parse_integer(text, 16, 1 << 20));
-                     }});
+  options.push_back(number_option("max-labels", "Room in the eBPF tables; default: 65536", 16, 1 << 20,
+                                  common_.max_labels));
   return options;
 }
 
@@ -83,9 +83,8 @@ std::optional<std::string> Daemon::configure(const Words& arguments) {
   if (description_.forwards && common_.interfaces.empty()) {
     throw Error("no interface is named; add --interface, such as --interface 'eth*'");
   }
-  std::ranges::sort(common_.announce);
-  common_.announce.erase(std::unique(common_.announce.begin(), common_.announce.end()),
-                         common_.announce.end());
+  common_.announce = sorted_set(std::move(common_.announce));
+  finish(common_);
   if (common_.check_only) return "the settings are valid\n";
   return std::nullopt;
 }

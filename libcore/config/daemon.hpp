@@ -32,6 +32,7 @@ struct CommonSettings {
   std::string state_dir = "/var/lib/switchback";
   LogLevel log_level = LogLevel::info;
   bool check_only = false;
+  bool native_header = false;  // The userspace plane also speaks TRP's own header.
 
   // Fills in the port's cost and bandwidth from the first rule that matches, or returns false.
   bool admit(Port& port) const;
@@ -59,6 +60,8 @@ class Daemon {
 
  protected:
   virtual void add_options(Options& /*options*/) {}
+  // Checks the settings against each other, once all are read.
+  virtual void finish(CommonSettings& /*common*/) {}
 
  private:
   Options common_options();

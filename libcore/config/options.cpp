@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "libcore/config/toml.hpp"
+#include "libcore/types/units.hpp"
 
 namespace sb {
 namespace {
@@ -36,6 +37,12 @@ Option flag_option(std::string name, std::string help, bool& target) {
 
 Option text_option(std::string name, std::string value_name, std::string help, std::string& target) {
   return {std::move(name), std::move(value_name), std::move(help), [&target](auto text) { target = text; }};
+}
+
+Option number_option(std::string name, std::string help, uint32_t least, uint32_t most, uint32_t& target) {
+  return {std::move(name), "N", std::move(help), [least, most, &target](auto text) {
+            target = static_cast<uint32_t>(parse_integer(text, least, most));
+          }};
 }
 
 Option list_option(std::string name, std::string value_name, std::string help, Words& target) {

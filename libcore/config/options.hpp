@@ -23,6 +23,7 @@ using Options = std::vector<Option>;
 
 Option flag_option(std::string name, std::string help, bool& target);
 Option text_option(std::string name, std::string value_name, std::string help, std::string& target);
+Option number_option(std::string name, std::string help, uint32_t least, uint32_t most, uint32_t& target);
 Option list_option(std::string name, std::string value_name, std::string help, Words& target);
 
 struct Usage {

@@ -25,6 +25,7 @@ struct DataplaneSettings {
   std::string run_dir;
   uint32_t max_labels = 65536;
   std::function<void(const std::string&)> warn;  // For what the kernel refuses once the plane is running.
+  bool native_header = false;
 
   std::string device_name() const { return std::string(kOwnDevicePrefix) + std::string(allocation.name); }
 };

@@ -11,7 +11,8 @@ constexpr uint64_t kReorderTolerance =
     3;  // Later sends that may overtake a segment before it counts as lost.
 constexpr Duration kFirstTimeout = 100ms;
 constexpr Duration kTolerableQueue = 100ms;
-constexpr Duration kTimeoutSlack = 20ms;
+constexpr Duration kAcknowledgementDelay = 10ms;
+constexpr Duration kTimeoutSlack = kAcknowledgementDelay + 15ms;
 constexpr Duration kLongestTimeout = 2s;
 
 // Drops the part of a buffer that has been read, rarely enough that the copying stays linear.
@@ -32,7 +33,7 @@ bool Channel::handle_segment(const proto::Segment& segment, Instant now) {
   if (segment.expected() > first_in_flight_ + in_flight_.size()) return false;
   if (!segment.data().empty() && segment.number() >= expected_ + kWindow) return false;
   handle_acknowledgement(segment, now);
-  if (!segment.data().empty()) handle_data(segment.number(), segment.data());
+  if (!segment.data().empty()) handle_data(segment.number(), segment.data(), now);
   return true;
 }
 
@@ -64,8 +65,10 @@ void Channel::handle_round_trip(Duration sample) {
       std::clamp(queueing ? congestion_window_ - 1 : congestion_window_ + 1, kSmallestWindow, kWindow);
 }
 
-void Channel::handle_data(uint64_t number, const Bytes& data) {
-  owes_acknowledgement_ = true;
+void Channel::handle_data(uint64_t number, const Bytes& data, Instant now) {
+  // A lone segment's acknowledgement waits a moment, for an answer that it can ride on.
+  const bool is_lone = acknowledge_at_ == kNever && number == expected_ && early_.empty();
+  acknowledge_at_ = is_lone ? now + kAcknowledgementDelay : now;
   if (number > expected_) early_.emplace(number, data);
   if (number != expected_) return;
   received_ += data;
@@ -106,7 +109,8 @@ Channel::InFlight* Channel::next_to_send() {
 
 bool Channel::poll_segment(proto::Segment& segment, Instant now) {
   InFlight* sent = next_to_send();
-  if (!std::exchange(owes_acknowledgement_, false) && sent == nullptr) return false;
+  if (acknowledge_at_ > now && sent == nullptr) return false;
+  acknowledge_at_ = kNever;
   segment.Clear();
   segment.set_expected(expected_);
   for (const auto& [number, data] : early_)

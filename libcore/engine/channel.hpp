@@ -30,7 +30,7 @@ class Channel {
   // Fills in the next segment to send, except for its session numbers.
   bool poll_segment(proto::Segment& segment, Instant now);
   std::optional<Bytes> poll_message();
-  Instant poll_deadline() const { return timeout_at_; }
+  Instant poll_deadline() const { return std::min(timeout_at_, acknowledge_at_); }
 
   size_t backlog() const { return unsent_.size() - unsent_offset_; }
   // The neighbour announced a message beyond wire::kMaxMessageSize.
@@ -51,7 +51,7 @@ class Channel {
 
   void handle_acknowledgement(const proto::Segment& segment, Instant now);
   void handle_round_trip(Duration sample);
-  void handle_data(uint64_t number, const Bytes& data);
+  void handle_data(uint64_t number, const Bytes& data, Instant now);
   InFlight* next_to_send();
   Duration timeout() const;
 
@@ -73,7 +73,7 @@ class Channel {
   std::map<uint64_t, Bytes> early_;
   Bytes received_;
   size_t received_offset_ = 0;
-  bool owes_acknowledgement_ = false;
+  Instant acknowledge_at_ = kNever;
 };
 
 }  // namespace sb

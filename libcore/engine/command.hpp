@@ -9,12 +9,16 @@ namespace sb {
 
 class Host;
 
+// Names a reply that is still to come.
+enum class Ticket : uint64_t {};
+
 struct Reply {
   enum class Status : uint8_t { ok, failed, unknown_command };
 
   Status status = Status::ok;
   std::string error;
   Report report;
+  std::optional<Ticket> deferred;  // The real reply will be an output::Answer with this ticket.
 
   bool operator==(const Reply&) const = default;
 };

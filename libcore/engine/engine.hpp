@@ -57,6 +57,10 @@ struct Close {
 struct SaveState {
   Bytes state;
 };
+struct Answer {
+  Ticket ticket;
+  Reply reply;
+};
 struct Log {
   LogLevel level;
   std::string text;
@@ -64,7 +68,7 @@ struct Log {
 }  // namespace output
 
 using Output = std::variant<output::Frame, output::CheckPort, output::Listen, output::Connect, output::Write,
-                            output::Close, output::SaveState, output::Log>;
+                            output::Close, output::SaveState, output::Answer, output::Log>;
 
 // What an engine learns from its surroundings before it starts.
 struct Startup {

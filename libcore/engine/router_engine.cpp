@@ -121,7 +121,8 @@ void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, s
 
 void RouterEngine::publish(const Neighbor& neighbor) {
   const Liveness liveness = is_withheld(neighbor.id) ? Liveness::down : neighbor.liveness;
-  fib_.adjacencies.set(neighbor.id, {neighbor.port, neighbor.mac, liveness, neighbor.large_frames});
+  fib_.adjacencies.set(neighbor.id, {neighbor.port, neighbor.mac, liveness, neighbor.large_frames,
+                                     uses_native_header(neighbor)});
 }
 
 void RouterEngine::withhold(AdjacencyId id) {
@@ -291,7 +292,9 @@ Reply RouterEngine::handle_command(const Words& words, const Host& host, Instant
        [this](const Call& call) { return counters_view(counters_, sent_, call.host); }},
   };
   add_commands(commands);
-  return dispatch(commands, words, host, now);
+  Reply reply = dispatch(commands, words, host, now);
+  reply.deferred = std::exchange(deferred_, std::nullopt);
+  return reply;
 }
 
 }  // namespace sb

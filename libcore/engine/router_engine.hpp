@@ -36,6 +36,7 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   virtual void on_neighbor_down(const Neighbor& neighbor, Instant now) = 0;
   // Return false for a message that makes no sense; it is counted.
   virtual bool on_message(const Neighbor& from, ByteView message, Instant now) = 0;
+  virtual bool uses_native_header(const Neighbor& /*neighbor*/) const { return false; }
   virtual void on_port_changed(Instant /*now*/) {}
   virtual void on_stream_opened(StreamId /*stream*/, Instant /*now*/) {}
   virtual bool on_stream_message(StreamId /*stream*/, ByteView /*message*/, Instant /*now*/) { return false; }
@@ -56,6 +57,9 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   void listen(Endpoint endpoint);
   StreamId connect(Endpoint endpoint);
   void close(StreamId stream);
+  // From within a command: its result is ignored, and answer() must give the reply, now or later.
+  Ticket defer_reply() { return *(deferred_ = Ticket{++last_ticket_}); }
+  void answer(Ticket ticket, Reply reply) { outputs_.emplace_back(output::Answer{ticket, std::move(reply)}); }
   void save_state(Bytes state);
   void count(std::string_view counter) { ++counters_[counter]; }
 
@@ -94,6 +98,8 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   std::map<AdjacencyId, Instant> channel_deadlines_;  // Of those that await an acknowledgement.
   std::map<StreamId, wire::StreamReader> streams_;
   uint64_t last_stream_ = 0;
+  uint64_t last_ticket_ = 0;
+  std::optional<Ticket> deferred_;
   uint32_t last_sequence_ = 0;
   std::deque<Output> outputs_;
   Counters counters_;

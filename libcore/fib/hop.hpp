@@ -23,6 +23,7 @@ struct Adjacency {
   MacAddress mac;
   Liveness liveness = Liveness::down;
   LargeFrames large_frames = LargeFrames::any;
+  bool native_header = false;  // Labels travel as the steps of TRP's own header, and not as MPLS.
 
   bool operator==(const Adjacency&) const = default;
 };

@@ -77,10 +77,11 @@ class Runtime final : public Host {
       os::open_socket(AF_PACKET, SOCK_RAW);  // Fail now if it is not permitted.
     const RouterId router_id = settings_.router_id ? *settings_.router_id : default_router_id(monitor_);
     if (description_.forwards) {
-      dataplane_ = open_dataplane(settings_.dataplane,
-                                  {description_.allocation, settings_.run_dir, settings_.max_labels,
-                                   [](const std::string& text) { write_log(LogLevel::warning, text); }},
-                                  fib_);
+      dataplane_ = open_dataplane(
+          settings_.dataplane,
+          {description_.allocation, settings_.run_dir, settings_.max_labels,
+           [](const std::string& text) { write_log(LogLevel::warning, text); }, settings_.native_header},
+          fib_);
     }
     engine_ = daemon.start({fib_, router_id, new_epoch(), EventLoop::now(),
                             os::exists(state_path()) ? os::read_file(state_path()) : "",
@@ -230,6 +231,10 @@ class Runtime final : public Host {
   }
   void carry_out(const output::Write& write) { loop_.write(write.stream, write.data); }
   void carry_out(const output::Close& close) { loop_.close(close.stream); }
+  void carry_out(const output::Answer& answer) {
+    if (const auto client = waiting_clients_.extract(answer.ticket))
+      loop_.write(client.mapped(), control::encode_reply(answer.reply));
+  }
   static void carry_out(const output::Log& log) { write_log(log.level, log.text); }
   void carry_out(const output::SaveState& save) const {
     try {
@@ -284,8 +289,9 @@ class Runtime final : public Host {
       const auto words = envelope != nullptr ? control::decode_request(envelope->body) : std::nullopt;
       if (!words) break;
       const Reply reply = engine_->handle_command(*words, *this, EventLoop::now());
+      if (reply.deferred) waiting_clients_[*reply.deferred] = client;
       settle();
-      loop_.write(client, control::encode_reply(reply));
+      if (!reply.deferred) loop_.write(client, control::encode_reply(reply));
     }
     loop_.close(client);
     clients_.erase(client);
@@ -301,6 +307,7 @@ class Runtime final : public Host {
   ChosenDataplane dataplane_;
   std::unique_ptr<Engine> engine_;
   std::map<StreamId, wire::StreamReader> clients_;
+  std::map<Ticket, StreamId> waiting_clients_;
   Instant next_drop_poll_;
   uint64_t drops_ = 0;
 };

@@ -20,6 +20,7 @@ struct BenchOptions {
 Report bench_outage(const BenchOptions& options);
 Report bench_throughput(const BenchOptions& options);
 Report bench_startup(const BenchOptions& options);
+Report bench_trp(const BenchOptions& options);
 Report bench_routes(const BenchOptions& options);
 Report bench_coverage(const BenchOptions& options);
 Report bench_simulator(const BenchOptions& options);

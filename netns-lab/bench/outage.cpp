@@ -32,7 +32,10 @@ std::unique_ptr<Lab> start_contender(const Topology& topology, const Contender& 
   }
   auto lab = Lab::create(std::move(deployment));
   lab->start_all();
-  if (contender.is_frr()) start_tuned_frr(*lab);
+  if (contender.is_frr()) {
+    prepare_plain_routers(*lab);
+    start_frr(*lab, FrrTimers::tuned);
+  }
   wait_until_delivered(*lab, lab->connected_pairs());
   lab->wait(!contender.is_frr() ? 1s
                                 : 8s);  // Until OSPF has brought up the adjacencies that no path needed yet.

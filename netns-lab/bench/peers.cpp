@@ -12,27 +12,19 @@ namespace {
 
 constexpr std::string_view kFrrDirectory = "/usr/lib/frr";
 
-void prepare_plain_routers(Lab& lab) {
-  std::vector<LinkId> links(lab.topology().links.size());
-  std::iota(links.begin(), links.end(), LinkId{0});
-  number_links(lab, links);
-  for (NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
-    lab.sandbox().inside(node, [] { os::write_file("/proc/sys/net/ipv4/ip_forward", "1"); });
-  }
-}
-
-std::string ospf_configuration(const Topology& topology, NodeId node) {
+std::string ospf_configuration(const Topology& topology, NodeId node, FrrTimers timers) {
   std::string text = "interface lo\n ip ospf area 0\n";
   for (const EndId port : topology.nodes[node].ports) {
-    text += fmt::format(
-        "interface {}\n ip ospf area 0\n ip ospf network point-to-point\n ip ospf cost {}\n"
-        " ip ospf dead-interval minimal hello-multiplier 10\n",
-        interface_name(topology.end(port).port), std::min(topology.end(port).cost.value_or(1), 65535U));
+    text += fmt::format("interface {}\n ip ospf area 0\n ip ospf network point-to-point\n ip ospf cost {}\n",
+                        interface_name(topology.end(port).port),
+                        std::min(topology.end(port).cost.value_or(1), 65535U));
+    if (timers == FrrTimers::tuned) text += " ip ospf dead-interval minimal hello-multiplier 10\n";
   }
-  return text + fmt::format(
-                    "router ospf\n ospf router-id {}\n maximum-paths 1\n timers throttle spf 0 1 100\n"
-                    " timers throttle lsa all 0\n timers lsa min-arrival 0\n",
-                    to_string(loopback_address(node, Family::ipv4)));
+  text += fmt::format("router ospf\n ospf router-id {}\n maximum-paths 1\n",
+                      to_string(loopback_address(node, Family::ipv4)));
+  if (timers == FrrTimers::tuned)
+    text += " timers throttle spf 0 1 100\n timers throttle lsa all 0\n timers lsa min-arrival 0\n";
+  return text;
 }
 
 }  // namespace
@@ -52,16 +44,40 @@ void number_links(Lab& lab, const std::vector<LinkId>& links) {
   }
 }
 
-void start_tuned_frr(Lab& lab) {
+void prepare_plain_routers(Lab& lab) {
+  std::vector<LinkId> links(lab.topology().links.size());
+  std::iota(links.begin(), links.end(), LinkId{0});
+  number_links(lab, links);
+  for (NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
+    lab.sandbox().inside(node, [] { os::write_file("/proc/sys/net/ipv4/ip_forward", "1"); });
+  }
+}
+
+void start_babeld(Lab& lab) {
+  for (NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
+    const std::string stem = lab.files().run_dir(node) + "/babeld";
+    os::write_file(
+        stem + ".conf",
+        fmt::format("default type wired\nredistribute local ip {}/32 allow\nredistribute local deny\n",
+                    to_string(loopback_address(node, Family::ipv4))));
+    Words command{"babeld",       "-h", "0.1",         "-H", "0.1",          "-c",
+                  stem + ".conf", "-I", stem + ".pid", "-S", stem + ".state"};
+    for (size_t port = 0; port < lab.topology().nodes[node].ports.size(); ++port)
+      command.push_back(interface_name(port));
+    lab.sandbox().spawn(node, command, stem + ".log");
+  }
+}
+
+void start_frr(Lab& lab, FrrTimers timers) {
   if (!os::exists(fmt::format("{}/ospfd", kFrrDirectory)))
     throw Error("FRR is not installed; './run bench' installs it");
-  prepare_plain_routers(lab);
   for (NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
     const std::string directory = lab.files().run_dir(node);
     chmod(directory.c_str(), 01777);  // FRR drops to its own user.
     for (const std::string daemon : {"zebra", "ospfd"}) {
       const std::string stem = fmt::format("{}/{}", directory, daemon);
-      os::write_file(stem + ".conf", daemon == "ospfd" ? ospf_configuration(lab.topology(), node) : "");
+      os::write_file(stem + ".conf",
+                     daemon == "ospfd" ? ospf_configuration(lab.topology(), node, timers) : "");
       // Each gets a /var/tmp of its own, where FRR would otherwise leave crash logs behind.
       lab.sandbox().spawn(
           node,
@@ -77,7 +93,6 @@ void start_tuned_frr(Lab& lab) {
 }
 
 void install_static_routes(Lab& lab) {
-  prepare_plain_routers(lab);
   const Topology& topology = lab.topology();
   const Oracle oracle(topology);
   for (NodeId to = 0; to < topology.nodes.size(); ++to) {

@@ -5,11 +5,18 @@
 
 namespace sb::lab {
 
-// FRR's OSPF, with every timer that delays a repair at its minimum.
-void start_tuned_frr(Lab& lab);
+// FRR's OSPF: with its default timers, or with every timer that delays a repair at its minimum.
+enum class FrrTimers : uint8_t { standard, tuned };
+void start_frr(Lab& lab, FrrTimers timers);
+
+// babeld with 100 ms hellos, announcing only the loopback.
+void start_babeld(Lab& lab);
 
 // Plain kernel forwarding along shortest paths.
 void install_static_routes(Lab& lab);
+
+// Numbers the links and turns forwarding on, as each of the above needs first.
+void prepare_plain_routers(Lab& lab);
 
 // Gives each end of a point-to-point link an address of a /31.
 void number_links(Lab& lab, const std::vector<LinkId>& links);

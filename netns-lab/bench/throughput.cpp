@@ -43,6 +43,7 @@ std::unique_ptr<Lab> start_line(std::optional<DataplaneKind> dataplane) {
   if (dataplane) {
     for (const NodeId host : {kClient, kServer}) attach_host(*lab, host);
   } else {
+    prepare_plain_routers(*lab);
     install_static_routes(*lab);
   }
   wait_until_delivered(*lab, {{kClient, kServer}, {kServer, kClient}});

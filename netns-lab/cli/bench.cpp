@@ -7,9 +7,9 @@
 namespace sb::lab {
 
 int run_bench(const Invocation& invocation) {
-  constexpr std::array<std::string_view, 6> kNames{"outage", "throughput", "startup",
+  constexpr std::array<std::string_view, 7> kNames{"outage", "throughput", "startup", "trp",
                                                    "routes", "simulator",  "coverage"};
-  constexpr std::array kBenchmarks{bench_outage, bench_throughput, bench_startup,
+  constexpr std::array kBenchmarks{bench_outage, bench_throughput, bench_startup, bench_trp,
                                    bench_routes, bench_simulator,  bench_coverage};
   BenchOptions bench;
   if (const char* inherited = secure_getenv("SWITCHBACK_DATASETS")) bench.datasets = inherited;

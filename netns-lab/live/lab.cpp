@@ -7,6 +7,7 @@
 
 #include "libcore/control/control.hpp"
 #include "libcore/types/units.hpp"
+#include "netns-lab/protocols/protocol.hpp"
 
 namespace sb::lab {
 namespace {
@@ -25,6 +26,7 @@ std::unique_ptr<Lab> Lab::create(const std::string& name, Deployment deployment)
     throw Error("a lab holds at most {} routers and {} links; use 'sblab sim'", kMaxRouters,
                 10 * kMaxRouters);
   }
+  find_protocol(deployment.protocol).complete(deployment);
   for (const Process& process : deployment.processes) configure_daemon(process);
   const LabFiles files(name);
   const os::Fd lock = files.claim();

@@ -14,6 +14,8 @@ class Protocol {
   virtual std::vector<std::unique_ptr<Daemon>> daemons() const = 0;
   // Adds the processes that make every router reach every other.
   virtual void deploy(Deployment& deployment) const = 0;
+  // Fills in what the user's own flags have left open. Calling it again changes nothing.
+  virtual void complete(Deployment& /*deployment*/) const {}
   // Chooses settings and extra daemons for one chaos run.
   virtual void vary(Deployment& /*deployment*/, Random& /*random*/) const {}
 
@@ -28,6 +30,7 @@ class Protocol {
   virtual void check_always(Inspection& /*inspection*/) const {}
 };
 
+const Protocol& trp_protocol();
 const Protocol& mtrp_protocol();
 
 // These throw for an unknown name.

@@ -24,8 +24,11 @@ class StaleChecker {
 
   void check_routes(const std::unordered_multimap<Prefix, NodeId>& origins) const {
     std::set<GroupId> used;
+    bool has_rivals = false;
     for (const auto& [prefix, group] : fib_.routes().entries()) {
       used.insert(group);
+      has_rivals |= origins.count(prefix) > (prefix.length == 0 ? 0U : 1U);
+      if (prefix.length == 0) continue;  // A default route speaks of nobody in particular.
       const auto [first, last] = origins.equal_range(prefix);
       if (std::none_of(first, last, [&](const auto& origin) {
             return inspection_.oracle.connected(node_, origin.second);
@@ -34,7 +37,8 @@ class StaleChecker {
       }
     }
     for (const auto& [id, group] : fib_.groups.entries()) {
-      if (!used.contains(id)) report("has a group that no route uses");
+      // A group that has lost its prefixes to a nearer origin waits for that one to fail.
+      if (!used.contains(id) && !has_rivals) report("has a group that no route uses");
       check_hops(group.hops);
       for (const auto& [dscp, hops] : group.classes) check_hops(hops);
     }

@@ -7,6 +7,7 @@ namespace {
 
 constexpr size_t kEthernetHeader = 14;
 constexpr size_t kShortestFrame = 60;
+constexpr uint64_t kMostEventsAtOnce = 10'000'000;
 constexpr Duration kStartSpread = 5ms;
 constexpr int64_t kStartShuffle = 64;
 constexpr Duration kLocalStreamDelay = 20us;
@@ -164,14 +165,19 @@ void Simulator::tell(ProcessId process, const std::function<void(Engine&, Instan
 std::optional<Reply> Simulator::command(ProcessId process, const Words& words) {
   if (!instances_[process].engine) return std::nullopt;
   Reply reply = instances_[process].engine->handle_command(words, Host(), now_);
+  answer_.reset();
   settle(process);
-  return reply;
+  if (!reply.deferred) return reply;
+  wait_until([&] { return answer_.has_value(); }, 30s);
+  return answer_;
 }
 
 void Simulator::wait(Duration duration) {
   const Instant until = now_ + duration;
-  while (queue_.next_time() <= until) {
-    now_ = queue_.next_time();
+  for (uint64_t at_this_instant = 0; queue_.next_time() <= until; ++at_this_instant) {
+    if (std::exchange(now_, queue_.next_time()) != queue_.next_time()) at_this_instant = 0;
+    if (at_this_instant > kMostEventsAtOnce)
+      throw Error("an engine never lets time pass; this is a bug in it");
     std::visit([this](const auto& event) { handle(event); }, queue_.pop());
     if (++events_ % 1024 == 0 && options_.progress) options_.progress(elapsed());
   }
@@ -202,6 +208,7 @@ void Simulator::settle(ProcessId process) {
     std::visit(Overloaded{
                    [&](output::Frame& frame) { transmit(process, std::move(frame)); },
                    [](output::CheckPort&) {},
+                   [&](output::Answer& answer) { answer_ = std::move(answer.reply); },
                    [&](output::SaveState& save) { instance.saved_state = std::move(save.state); },
                    [&](output::Log& log) {
                      if (!options_.log) return;

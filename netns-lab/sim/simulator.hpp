@@ -141,6 +141,7 @@ class Simulator final : public Testbed, private Streams::Network {
   Streams streams_;
   std::unique_ptr<Oracle> connectivity_;  // For streams; made when needed.
   std::vector<std::shared_ptr<SimFlow>> flows_;
+  std::optional<Reply> answer_;  // To the command that is under way.
   SimStatistics statistics_;
   SentMessages sent_by_ended_;
   uint64_t boots_ = 0;

@@ -24,6 +24,10 @@ FlowResult FlowResult::of(std::span<const Duration> sent_at, const std::vector<b
   return result;
 }
 
+Testbed::Testbed(Deployment deployment) : deployment_(std::move(deployment)), faults_(deployment_.topology) {
+  find_protocol(deployment_.protocol).complete(deployment_);
+}
+
 void Testbed::add_ends(std::vector<EndId>& ends, EndId first) const {
   ends.push_back(first);
   if (!topology().links[first.link].is_lan()) ends.push_back({first.link, 1 - first.end});

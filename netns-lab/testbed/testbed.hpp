@@ -45,8 +45,7 @@ class Testbed {
   enum class Ending : uint8_t { stop, kill };
   static constexpr Duration kLongestFlow = 10min;
 
-  explicit Testbed(Deployment deployment)
-      : deployment_(std::move(deployment)), faults_(deployment_.topology) {}
+  explicit Testbed(Deployment deployment);
   Testbed(const Testbed&) = delete;
   Testbed& operator=(const Testbed&) = delete;
   virtual ~Testbed() = default;

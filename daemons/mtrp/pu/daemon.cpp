@@ -16,12 +16,12 @@ class PuDaemon final : public Daemon {
 
  private:
   void add_options(Options& options) override {
-    options.push_back(
-        {"priority", "N", "The highest PU is active and the others stand by; default: 100",
-         [this](auto text) { settings_.priority = static_cast<uint32_t>(parse_integer(text, 0, 65535)); }});
-    options.push_back(
-        {"layers", "N", "The least number of layers; more give shorter detours; default: 8",
-         [this](auto text) { settings_.layers = static_cast<uint32_t>(parse_integer(text, 1, 1024)); }});
+    options.push_back(number_option("priority",
+                                    "The highest PU is active and the others stand by; default: 100", 0,
+                                    65535, settings_.priority));
+    options.push_back(number_option("layers",
+                                    "The least number of layers; more give shorter detours; default: 8", 1,
+                                    1024, settings_.layers));
     options.push_back({"k", "N",
                        "Failures that one packet can be steered round; default: 2, or 1 above 100 routers",
                        [this](auto text) {

@@ -80,11 +80,12 @@ void ReceiveRing::clear_error() const {
   getsockopt(socket_.get(), SOL_SOCKET, SO_ERROR, &error, &size);
 }
 
-LinkPort::LinkPort(const Port& settings, const LabelRange& labels)
+LinkPort::LinkPort(const Port& settings, const LabelRange& labels, bool native_header)
     : port(settings),
       labelled(settings, ETH_P_MPLS_UC, label_filter(labels)),
       sender(open_offloading_socket()),
       queue(sender.get(), SendQueue::Target::socket) {
+  if (native_header) native.emplace(settings, native::kEtherType, label_filter({0, UINT32_MAX}));
   os::set_send_buffer(sender, 4 << 20);
   os::bind_socket(sender, os::SocketAddress::link(settings.id, 0));
 }

@@ -42,6 +42,19 @@ class Switch::Header {
     store16(&bytes_[12], !is_labelled() && packet.ip ? packet.ip->ether_type() : ETH_P_MPLS_UC);
   }
 
+  void make_native(uint8_t ttl, const LabelRange& range) {
+    const size_t steps = (size_ - ETH_HLEN) / kLabelSize;
+    const auto labels = bytes_;
+    store16(&bytes_[12], native::kEtherType);
+    store32(&bytes_[ETH_HLEN],
+            static_cast<uint32_t>(native::kVersion << 24 | ttl << 16) | static_cast<uint32_t>(steps << 8));
+    size_ = ETH_HLEN + native::kFixedSize;
+    for (size_t i = 0; i < steps; ++i, size_ += 2) {
+      store16(&bytes_[size_],
+              raw(LabelEntry{load32(&labels[ETH_HLEN + i * kLabelSize])}.label()) - range.first);
+    }
+  }
+
   bool is_labelled() const { return size_ > ETH_HLEN; }
   size_t size() const { return size_; }
   std::span<const uint8_t> with(size_t more) const { return std::span(bytes_).first(size_ + more); }
@@ -55,8 +68,9 @@ class Switch::Header {
   size_t size_ = ETH_HLEN;
 };
 
-Switch::Switch(int tun)
-    : host_(tun, SendQueue::Target::tun),
+Switch::Switch(int tun, const LabelRange& labels)
+    : range_(labels),
+      host_(tun, SendQueue::Target::tun),
       icmp_{open_icmp_socket(Family::ipv4), open_icmp_socket(Family::ipv6)} {}
 
 void Switch::follow(const Fib& original, const FibChanges& changes) {
@@ -76,16 +90,36 @@ void Switch::receive_from_host(Buffer bytes, const Offload& offload) {
   forward({{}, ip->bytes(), ip, offload, ip->ttl()}, group->hops_for(ip->dscp()));
 }
 
-void Switch::receive_labelled(Buffer frame, Offload offload) {
+void Switch::receive_labelled(Buffer frame, const Offload& offload) {
   if (frame.empty() || offload.gso_type != 0) return drop(Drop::too_big);
   size_t end = ETH_HLEN;
   do {
     end += kLabelSize;
     if (end >= frame.size() || end > ETH_HLEN + kDeepestStack * kLabelSize) return drop(Drop::malformed);
   } while (!LabelEntry{load32(&frame[end - kLabelSize])}.bottom());
-  offload.checksum_start = static_cast<uint16_t>(offload.needs_checksum() ? offload.checksum_start - end : 0);
-  Packet packet{frame.subspan(ETH_HLEN, end - ETH_HLEN), frame.subspan(end),
-                IpPacket::parse(frame.subspan(end)), offload, frame[ETH_HLEN + 3]};
+  switch_packet(frame, end, frame.subspan(ETH_HLEN, end - ETH_HLEN), frame[ETH_HLEN + 3], offload);
+}
+
+void Switch::receive_native(Buffer frame, const Offload& offload) {
+  if (frame.empty() || offload.gso_type != 0) return drop(Drop::too_big);
+  constexpr size_t kStepsAt = ETH_HLEN + native::kFixedSize;
+  if (frame.size() < kStepsAt || frame[ETH_HLEN] != native::kVersion) return drop(Drop::malformed);
+  const uint8_t ttl = frame[ETH_HLEN + 1];
+  const size_t steps = frame[ETH_HLEN + 2];
+  if (steps > kDeepestStack || frame.size() <= kStepsAt + 2 * steps) return drop(Drop::malformed);
+  std::array<uint8_t, kDeepestStack * kLabelSize> labels;
+  for (size_t i = 0; i < steps; ++i) {
+    store32(&labels[i * kLabelSize],
+            LabelEntry::of(Label{range_.first + load16(&frame[kStepsAt + 2 * i])}, ttl, i + 1 == steps).bits);
+  }
+  switch_packet(frame, kStepsAt + 2 * steps, std::span(labels).first(steps * kLabelSize), ttl, offload);
+}
+
+void Switch::switch_packet(Buffer frame, size_t header_size, Buffer labels, uint8_t ttl, Offload offload) {
+  offload.checksum_start =
+      static_cast<uint16_t>(offload.needs_checksum() ? offload.checksum_start - header_size : 0);
+  Packet packet{labels, frame.subspan(header_size), IpPacket::parse(frame.subspan(header_size)), offload,
+                ttl};
   if (packet.ip) packet.payload = packet.ip->bytes();
 
   while (!packet.labels.empty()) {
@@ -121,6 +155,7 @@ void Switch::forward(const Packet& packet, const Hops& hops) {
   LinkPort& out = *found->second;
   if (std::ranges::count(used_, &out.queue) == 0) used_.push_back(&out.queue);
   Header header(packet, *hop, out.port.mac, adjacency->mac);
+  if (adjacency->native_header) header.make_native(packet.ttl, range_);
   if (!header.is_labelled() && !packet.ip) return drop(Drop::malformed);
   if (!header.is_labelled()) packet.ip->set_ttl(packet.ttl);
 

@@ -11,14 +11,15 @@ namespace sb::userspace {
 // own.
 class Switch {
  public:
-  explicit Switch(int tun);
+  Switch(int tun, const LabelRange& labels);
 
   void follow(const Fib& original, const FibChanges& changes);
   std::map<PortId, std::unique_ptr<LinkPort>>& ports() { return ports_; }
 
   // The buffers must stay in place until flush().
   void receive_from_host(Buffer bytes, const Offload& offload);
-  void receive_labelled(Buffer frame, Offload offload);
+  void receive_labelled(Buffer frame, const Offload& offload);
+  void receive_native(Buffer frame, const Offload& offload);
   void flush();
 
   Counters counters(uint64_t errors) const;
@@ -35,12 +36,14 @@ class Switch {
   class Header;
 
   void drop(Drop why) { ++drops_[raw(why)]; }
+  void switch_packet(Buffer frame, size_t header_size, Buffer labels, uint8_t ttl, Offload offload);
   void hand_to_host(const Packet& packet);
   void forward(const Packet& packet, const Hops& hops);
   void send_segments(const IpPacket& ip, const Offload& offload, Header& header, size_t room, LinkPort& out);
   void send_fragments(const IpPacket& ip, const Offload& offload, Header& header, size_t room, LinkPort& out);
   void report_too_big(const IpPacket& ip, size_t room);
 
+  LabelRange range_;
   Fib fib_;
   std::map<PortId, std::unique_ptr<LinkPort>> ports_;
   SendQueue host_;

@@ -52,14 +52,19 @@ class UserspacePlane final : public Dataplane {
   UserspacePlane(const DataplaneSettings& settings, const Fib& fib)
       : Dataplane(fib),
         allocation_(settings.allocation),
+        native_header_(settings.native_header),
         host_(settings),
         tun_(settings.device_name()),
         routes_(settings, fib, tun_.id),
-        switch_(tun_.fd.get()),
+        switch_(tun_.fd.get(), allocation_.labels),
         epoll_(os::check(epoll_create1(EPOLL_CLOEXEC), "cannot create an epoll instance")),
         stop_(os::check(eventfd(0, EFD_CLOEXEC), "cannot create an eventfd")) {
     host_.enable_forwarding();
     host_.disable_reverse_path_filter(settings.device_name());
+    if (native_header_) {  // Then packets are routed from the device back into it, which is no mistake.
+      for (const std::string& name : {std::string("all"), settings.device_name()})
+        host_.set_sysctl("net/ipv4/conf/" + name + "/send_redirects", "0");
+    }
     watch(tun_.fd.get(), kTunEvent);
     watch(stop_.get(), kStopEvent);
     thread_ = std::jthread([this] { forward_until_stopped(); });
@@ -77,7 +82,8 @@ class UserspacePlane final : public Dataplane {
     host_.disable_reverse_path_filter(port.name);
     bpf::Filter::remove(port.id, bpf::Filter::Direction::ingress, allocation_);  // A crashed eBPF plane's.
     // Making and closing a ring take milliseconds, so both happen outside the lock.
-    auto link = std::make_unique<userspace::LinkPort>(port, allocation_.labels);
+    auto link = std::make_unique<userspace::LinkPort>(port, allocation_.labels, native_header_);
+    if (link->native) watch(link->native->fd(), raw(port.id));
     watch(link->labelled.fd(), raw(port.id));
     const auto turn = take_turn();
     std::swap(switch_.ports()[port.id], link);
@@ -159,18 +165,24 @@ class UserspacePlane final : public Dataplane {
   void drain_port(PortId port, bool has_error) {
     const auto found = switch_.ports().find(port);
     if (found == switch_.ports().end()) return;
-    userspace::ReceiveRing& ring = found->second->labelled;
+    drain_ring(found->second->labelled, &userspace::Switch::receive_labelled, has_error);
+    if (auto& ring = found->second->native) drain_ring(*ring, &userspace::Switch::receive_native, has_error);
+  }
+
+  void drain_ring(userspace::ReceiveRing& ring,
+                  void (userspace::Switch::*receive)(userspace::Buffer, const Offload&), bool has_error) {
     if (has_error) ring.clear_error();
     for (size_t i = 0; i < kPacketsPerTurn; ++i) {
       const auto frame = ring.take();
       if (!frame) break;
-      switch_.receive_labelled(frame->bytes, frame->offload);
+      (switch_.*receive)(frame->bytes, frame->offload);
     }
     switch_.flush();
     ring.release();
   }
 
   Allocation allocation_;
+  bool native_header_;
   HostSettings host_;
   TunDevice tun_;
   DeviceRoutes routes_;

@@ -1,0 +1,139 @@
+#include "daemons/trpd/attachment.hpp"
+
+namespace sb::trp {
+namespace {
+
+// The saved state: this, then a four-byte digit and router id for each child.
+constexpr ByteView kBookHeading = "trpd-digits 1\n";
+
+proto::trp::Message release_message() {
+  proto::trp::Message message;
+  message.set_released(true);
+  return message;
+}
+
+}  // namespace
+
+void Attachment::handle_acceptance(AdjacencyId from, uint32_t digit) {
+  Peer& peer = peers_.at(from);
+  remembered_[peer.id] = peer.our_digit = digit;
+}
+
+void Attachment::handle_detached(AdjacencyId from) {
+  if (parent_ != from) {
+    outbox_.post(from, "release", release_message());
+    return;
+  }
+  owed_ = from;
+  update();
+}
+
+void Attachment::handle_peer_lost(AdjacencyId id) {
+  awaited_.erase(id);
+  if (owed_ == id) owed_.reset();
+  if (parent_ == id) parent_.reset();
+}
+
+void Attachment::update() {
+  if (is_root()) {
+    addresses_ = {{tier1_}};
+    return;
+  }
+  if (awaited_.empty()) {
+    request_digits();
+    choose_parent();
+  }
+  if (awaited_.empty() && owed_)
+    outbox_.post(*std::exchange(owed_, std::nullopt), "release", release_message());
+}
+
+bool Attachment::is_eligible(const Peer& peer) const {
+  return peer.is_attached() && tier_under(peer) <= kMaxTier && (addresses_.empty() || peer.tier() < tier());
+}
+
+// From every neighbour that would give us the best tier.
+void Attachment::request_digits() {
+  size_t best = kMaxTier;
+  for (const auto& [id, peer] : peers_) {
+    if (is_eligible(peer)) best = std::min(best, tier_under(peer));
+  }
+  for (auto& [id, peer] : peers_) {
+    if (!is_eligible(peer) || tier_under(peer) != best || std::exchange(peer.asked, true)) continue;
+    proto::trp::Message request;
+    request.set_join_request(remembered_.contains(peer.id) ? remembered_[peer.id] : 0);
+    outbox_.post(id, "join_request", request);
+  }
+}
+
+// The choice does not depend on history, so the original addresses return when a failed link does.
+void Attachment::choose_parent() {
+  std::vector<std::tuple<size_t, size_t, uint32_t, RouterId, AdjacencyId>> candidates;
+  for (const auto& [id, peer] : peers_) {
+    if (is_eligible(peer) && peer.our_digit != 0)
+      candidates.emplace_back(tier_under(peer), tier_under(peer) - peer.tier(), peer.cost, peer.id, id);
+  }
+  if (candidates.empty()) {
+    if (!addresses_.empty()) detach();
+    return;
+  }
+  std::ranges::sort(candidates);
+  parent_ = get<AdjacencyId>(candidates.front());
+  addresses_.clear();
+  for (const auto& [new_tier, padding, cost, router, id] : candidates) {
+    Digits address = peers_.at(id).addresses.front();
+    address.push_back(peers_.at(id).our_digit);
+    address.resize(new_tier);
+    if (new_tier == get<0>(candidates.front()) && std::ranges::count(addresses_, address) == 0)
+      addresses_.push_back(address);
+  }
+}
+
+void Attachment::detach() {
+  parent_.reset();
+  addresses_.clear();
+  proto::trp::Message notice;
+  notice.set_detached(true);
+  for (auto& [id, peer] : peers_) {
+    if (peer.is_inside || std::exchange(peer.told, {}).empty()) continue;
+    awaited_.insert(id);
+    outbox_.post(id, "detach", notice);
+  }
+  if (awaited_.empty()) update();
+}
+
+DigitBook::DigitBook(ByteView saved) {
+  if (!saved.starts_with(kBookHeading)) return;  // The children remember their digits too.
+  for (saved.remove_prefix(kBookHeading.size()); saved.size() >= 8; saved.remove_prefix(8)) {
+    const auto digit = read_big_endian<uint32_t>(saved, 0);
+    if (digit >= 1 && digit <= kMaxDigit) holders_[digit] = RouterId{read_big_endian<uint32_t>(saved, 4)};
+  }
+}
+
+uint32_t DigitBook::assign(RouterId child, uint32_t wanted, const Peers& peers) {
+  for (const auto& [digit, holder] : holders_) {
+    if (holder == child) return digit;
+  }
+  if (holders_.size() == kMaxDigit) {
+    std::erase_if(holders_, [&](const auto& entry) {
+      return std::ranges::none_of(peers, [&](const auto& peer) { return peer.second.id == entry.second; });
+    });
+  }
+  uint32_t digit = wanted >= 1 && wanted <= kMaxDigit && !holders_.contains(wanted) ? wanted : 1;
+  while (holders_.contains(digit)) ++digit;
+  if (digit > kMaxDigit) return 0;
+  holders_[digit] = child;
+  changed_ = true;
+  return digit;
+}
+
+std::optional<Bytes> DigitBook::take_changes() {
+  if (!std::exchange(changed_, false)) return std::nullopt;
+  Bytes saved(kBookHeading);
+  for (const auto& [digit, holder] : holders_) {
+    append_big_endian(saved, digit);
+    append_big_endian(saved, raw(holder));
+  }
+  return saved;
+}
+
+}  // namespace sb::trp

@@ -1,0 +1,74 @@
+#pragma once
+
+#include <variant>
+
+#include "daemons/trpd/peer.hpp"
+
+namespace sb::trp {
+
+// Routing among tier-1 routers, which alone hold this state: each floods its links and the prefixes beneath
+// it.
+//
+// Where the backbone is in pieces, a crossing through the lower tiers stands in for a link. Messages on one
+// can be lost when the tiers change, so its ends compare digests each second.
+class Backbone {
+ public:
+  static constexpr Duration kDigestInterval = 1s;
+
+  struct Route {
+    uint32_t number = 0;
+    uint64_t cost = 0;
+    Hops hops;       // The shortest path, then a loop-free alternate.
+    Hop repair_hop;  // The first of those, for a packet that is being repaired.
+  };
+  struct Root {
+    proto::trp::RootState state;
+    std::vector<Prefix> prefixes;
+    std::vector<Prefix> stale_prefixes;
+  };
+  // A neighbour on the backbone, or the root at the far end of a crossing.
+  using Source = std::variant<AdjacencyId, RouterId>;
+
+  Backbone(RouterId self, Epoch epoch, const Peers& peers, Outbox& outbox)
+      : self_(self), sequence_(raw(epoch)), peers_(peers), outbox_(outbox) {}
+
+  bool handle_message(Source from, const proto::trp::BackboneMessage& message);
+  void set_prefixes(std::span<const Prefix> fresh, std::span<const Prefix> stale);
+  // Floods our own state if it has changed, and recomputes. Returns whether routes or prefixes may have
+  // changed.
+  bool update(uint32_t number, const Crossings& crossings);
+  void send_digests();
+
+  bool uses_crossings() const { return !crossings_.empty(); }
+  const std::map<RouterId, Route>& routes() const { return routes_; }
+  const Root& root(RouterId id) const { return roots_.at(id); }
+  // Tier-1 numbers that several reachable routers have.
+  const std::vector<uint32_t>& duplicates() const { return duplicates_; }
+
+ private:
+  struct Map;
+
+  static bool is_backbone_peer(const Peer& peer) { return peer.is_attached() && peer.tier() == 1; }
+  void send(Source to, std::string_view type, const proto::trp::BackboneMessage& message);
+  void flood(const proto::trp::BackboneMessage& message, std::optional<Source> except);
+  void greet_new_neighbors();
+  void choose_crossings(const Crossings& offered);
+  void compute_routes();
+  Hops hops_through(RouterId neighbor, RouterId destination, Use use) const;
+
+  RouterId self_;
+  uint64_t sequence_;
+  const Peers& peers_;
+  Outbox& outbox_;
+  proto::trp::RootState own_;  // Without its sequence number.
+  Bytes flooded_;
+  std::map<RouterId, Root> roots_;
+  std::vector<AdjacencyId> neighbors_;
+  Crossings offered_;
+  Crossings crossings_;  // Those in use.
+  bool changed_ = false;
+  std::map<RouterId, Route> routes_;
+  std::vector<uint32_t> duplicates_;
+};
+
+}  // namespace sb::trp

@@ -1,0 +1,56 @@
+#pragma once
+
+#include <map>
+
+#include "daemons/trpd/address.hpp"
+#include "proto/trp.pb.h"
+
+namespace sb::trp {
+
+struct Crossing {
+  uint32_t number = 0;
+  uint32_t hops = 0;
+  Hop hop;
+
+  bool operator==(const Crossing&) const = default;
+};
+using Crossings = std::map<RouterId, Crossing>;  // By the other tier-1 router.
+
+// One row of the paper's uplink, downlink and trunk tables. Comparing tiers says which.
+struct Peer {
+  RouterId id{};
+  uint32_t cost = 1;
+  uint32_t slot = 0;       // Names it in Step::across.
+  bool is_inside = false;  // It belongs to the cloud of which we are the gateway.
+
+  // From its last AD.
+  std::vector<Digits> addresses;  // None while it is detached.
+  proto::trp::Advertisement advertisement;
+
+  bool asked = false;      // We have sent it a JR.
+  uint32_t our_digit = 0;  // From its JA.
+  uint32_t its_digit = 0;  // From our JA.
+  Bytes told;              // Our last AD to it.
+
+  size_t tier() const { return addresses.empty() ? 0 : addresses.front().size(); }
+  RouterId root() const { return RouterId{advertisement.root()}; }
+  // It has an address in our own cloud.
+  bool is_attached() const { return !addresses.empty() && !is_inside; }
+};
+using Peers = std::map<AdjacencyId, Peer>;
+
+inline Digits digits_of(const proto::trp::Address& address) {
+  return {address.digits().begin(), address.digits().end()};
+}
+inline void set_digits(proto::trp::Address& address, const Digits& digits) {
+  address.mutable_digits()->Add(digits.begin(), digits.end());
+}
+
+// How TRP's parts send. `type` is a literal, for the counters.
+class Outbox {
+ public:
+  virtual ~Outbox() = default;
+  virtual void post(AdjacencyId to, std::string_view type, const proto::trp::Message& message) = 0;
+};
+
+}  // namespace sb::trp

@@ -1,0 +1,320 @@
+#include "daemons/trpd/router.hpp"
+
+namespace sb::trp {
+namespace {
+
+constexpr Duration kRefreshDelay = 1ms;       // Lets messages that arrive together share one refresh.
+constexpr Duration kPrefixFloodDelay = 20ms;  // The same for a root's list of prefixes, which can be long.
+constexpr Duration kEchoTimeout = 2s;
+
+constexpr GroupId kOwnGroup{1};
+constexpr GroupId kDefaultGroup{2};
+constexpr GroupId kExceptionGroup{3};
+constexpr uint32_t kFirstRootGroup = 1 << 10;  // Two for each: fresh and stale.
+constexpr uint32_t kFirstConfiguredGroup = 1 << 19;
+
+// A hello's role: the sender's cloud, and in the lowest bit whether it speaks the native header.
+uint32_t cloud_id(const std::string& name) {
+  return name.empty() ? 0 : static_cast<uint32_t>(fingerprint(name) >> 33) | 1;
+}
+
+bool is_well_formed(const proto::trp::Advertisement& advertisement) {
+  const auto valid = [](const proto::trp::Address& address) { return is_valid(digits_of(address)); };
+  return !advertisement.addresses().empty() && std::ranges::all_of(advertisement.addresses(), valid) &&
+         std::ranges::all_of(advertisement.links(),
+                             [&](const auto& link) {
+                               return link.step() <= kMaxDigit &&
+                                      (!link.has_address() || valid(link.address()));
+                             }) &&
+         std::ranges::all_of(advertisement.crossings(), [](const auto& each) {
+           return each.number() <= kMaxDigit && each.hops() <= 2 * kMaxTier;
+         });
+}
+
+}  // namespace
+
+Router::Router(const Startup& startup, const CommonSettings& common, Settings settings)
+    : RouterEngine(kAllocation, startup, common.hello_interval,
+                   cloud_id(settings.cloud) << 1 | (common.native_header ? 1 : 0)),
+      settings_(std::move(settings)),
+      native_(common.native_header),
+      attachment_(peers_, *this, settings_.tier1, settings_.tier),
+      digits_(startup.saved_state),
+      routes_(startup.fib),
+      mappings_(startup.router_id, common.announce, routes_, *this) {
+  if (settings_.tier1 != 0)
+    backbone_.emplace(startup.router_id, startup.epoch, peers_, static_cast<Outbox&>(*this));
+  if (settings_.aggregates.empty()) settings_.aggregates = {{}, {{.family = Family::ipv6}}};
+  settings_.aggregates = sorted_set(settings_.aggregates);
+  // What we announce but cannot deliver must not go back up by the default route, only to come down again.
+  std::vector<Prefix> own = common.announce;
+  std::erase_if(own, [](const Prefix& prefix) { return prefix.length == prefix.address.bits(); });
+  routes_.set(kOwnGroup, {}, rank_of(Claim::own), own);
+  timers_.set(Timer::refresh, startup.now);
+  if (backbone_) timers_.set(Timer::prefixes, startup.now);
+}
+
+bool Router::uses_native_header(const Neighbor& neighbor) const {
+  return native_ && (neighbor.role & 1) != 0;
+}
+
+void Router::post(AdjacencyId to, std::string_view type, const proto::trp::Message& message) {
+  send(to, type, message.SerializeAsString());
+}
+
+void Router::on_neighbor_up(const Neighbor& neighbor, Instant now) {
+  std::set<uint32_t> taken;
+  for (const auto& [id, peer] : peers_) taken.insert(peer.slot);
+  uint32_t slot = raw(neighbor.id) % (kMaxDigit + 1);
+  for (size_t tries = 0; taken.contains(slot) && tries <= kMaxDigit; ++tries)
+    slot = (slot + 1) % (kMaxDigit + 1);
+  peers_[neighbor.id] = {
+      .id = neighbor.router_id,
+      .cost = neighbors().port(neighbor.port)->cost.value_or(1),
+      .slot = slot,
+      .is_inside = !settings_.gateway.empty() && neighbor.role >> 1 == cloud_id(settings_.gateway)};
+  timers_.set_no_later_than(Timer::refresh, now + kRefreshDelay);
+}
+
+void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
+  mappings_.retire(neighbor.id, mappings_.has_backup(neighbor.id), now);
+  peers_.erase(neighbor.id);
+  attachment_.handle_peer_lost(neighbor.id);
+  if (registered_with_ == neighbor.id) {
+    registered_with_.reset();
+    mappings_.set_parent(std::nullopt, 0);
+  }
+  timers_.set_no_later_than(Timer::refresh, now);
+}
+
+bool Router::on_message(const Neighbor& from, ByteView bytes, Instant now) {
+  using Message = proto::trp::Message;
+  Message message;
+  if (!wire::parse(message, bytes)) return false;
+  Peer& peer = peers_.at(from.id);
+  if (message.has_echo()) return handle_echo(from.id, message, now);
+  timers_.set_no_later_than(Timer::refresh, now + kRefreshDelay);
+  switch (message.kind_case()) {
+    case Message::kAdvertisement:
+      return handle_advertisement(peer, message.advertisement());
+    case Message::kJoinRequest:
+      handle_join_request(from.id, message.join_request());
+      return true;
+    case Message::kJoinAcceptance:
+      if (message.join_acceptance() > kMaxDigit) return false;
+      attachment_.handle_acceptance(from.id, message.join_acceptance());
+      return true;
+    case Message::kDetached:
+      peer.addresses.clear();
+      attachment_.handle_detached(from.id);
+      return true;
+    case Message::kReleased:
+      attachment_.handle_released(from.id);
+      return true;
+    case Message::kRegistrations:
+      return peer.its_digit != 0 &&
+             mappings_.handle_registrations(from.id, message.registrations(), peer.is_inside);
+    case Message::kMoved:
+      mappings_.retire(from.id, true, now);
+      return true;
+    case Message::kExceptions: {
+      auto prefixes = unpack_prefixes(message.exceptions());
+      if (prefixes && registered_with_ == from.id) exceptions_ = sorted_set(std::move(*prefixes));
+      exceptions_are_due_ = true;
+      return prefixes.has_value();
+    }
+    case Message::kBackbone:
+      return backbone_ && backbone_->handle_message(from.id, message.backbone());
+    default:
+      return message.has_relay() && handle_relay(message);
+  }
+}
+
+bool Router::handle_advertisement(Peer& peer, const proto::trp::Advertisement& advertisement) {
+  if (!is_well_formed(advertisement)) return false;
+  if (advertisement.cloud() != cloud_id(peer.is_inside ? settings_.gateway : settings_.cloud)) return true;
+  peer.advertisement = advertisement;
+  peer.addresses.clear();
+  for (const auto& address : advertisement.addresses()) peer.addresses.push_back(digits_of(address));
+  return true;
+}
+
+void Router::handle_join_request(AdjacencyId from, uint32_t wanted) {
+  Peer& peer = peers_.at(from);
+  peer.its_digit = digits_.assign(peer.id, wanted, peers_);
+  if (peer.its_digit == 0) count("too_many_children");
+  proto::trp::Message acceptance;
+  acceptance.set_join_acceptance(peer.its_digit);
+  post(from, "join_acceptance", acceptance);
+}
+
+bool Router::handle_relay(proto::trp::Message& message) {
+  proto::trp::Relay& relay = *message.mutable_relay();
+  const RouterId target{relay.to()};
+  if (target == router_id() && backbone_)
+    return backbone_->handle_message(RouterId{relay.from()}, relay.message());
+  const auto crossing = crossings_.find(target);
+  const auto next =
+      crossing != crossings_.end() && root() != target ? crossing->second.hop.via : attachment_.parent();
+  relay.set_hops(relay.hops() + 1);
+  if (next && relay.hops() <= 2 * kMaxTier)
+    post(*next, relay.message().digest().empty() ? "relayed" : "digest", message);
+  return true;
+}
+
+void Router::on_deadline(Instant now) {
+  expire_echoes(now - kEchoTimeout);
+  timers_.stop(Timer::refresh);
+  refresh(now);
+}
+
+Instant Router::next_deadline() const {
+  Instant deadline = std::min(timers_.next(), mappings_.next_deadline());
+  for (const auto& [label, until] : leaving_labels_) deadline = std::min(deadline, until);
+  return echoes_.empty() ? deadline : std::min(deadline, echoes_.begin()->second.sent + kEchoTimeout);
+}
+
+RouterId Router::root() const {
+  const auto parent = attachment_.parent();
+  return parent ? peers_.at(*parent).root() : router_id();
+}
+
+uint32_t Router::mtu() const {
+  uint32_t smallest = settings_.link_mtu;
+  for (const Port* port : neighbors().ports())
+    smallest = std::min(smallest, std::max(port->mtu, NeighborTable::kMinMtu));
+  return smallest - kMaxOverhead;
+}
+
+std::string Router::address_text() const {
+  return attachment_.tier() == 0 ? "" : format_address(attachment_.addresses().front());
+}
+
+void Router::refresh(Instant now) {
+  attachment_.update();
+  if (const auto state = digits_.take_changes()) save_state(*state);
+  crossings_ = tables().crossings(root());
+  refresh_upward(now);
+  for (const AdjacencyId child : mappings_.children())
+    mappings_.set_hops(child, tables().down(child), peers_.at(child).its_digit);
+  const bool prefixes_changed = mappings_.update(mtu(), now);
+  exceptions_are_due_ |= prefixes_changed;
+  for (auto& [id, peer] : peers_) advertise(id, peer);
+  if (backbone_) refresh_backbone(prefixes_changed, now);
+
+  for (uint32_t i = 0; i < settings_.mappings.size(); ++i) {
+    const auto way = tables().way_to(settings_.mappings[i].second, Use::ordinary);
+    const auto hop = way ? way->hop() : std::nullopt;
+    Group group{.hops = upward_, .mtu = mtu()};
+    if (hop) group.hops.insert(group.hops.begin(), *hop);
+    group.hops.resize(std::min(group.hops.size(), kMaxHops));
+    routes_.set(GroupId{kFirstConfiguredGroup + i}, group, rank_of(Claim::configured),
+                hop ? std::vector{settings_.mappings[i].first} : std::vector<Prefix>());
+  }
+  if (std::exchange(exceptions_are_due_, false)) mappings_.send_exceptions(fib(), kDefaultGroup);
+  refresh_labels(now);
+}
+
+// While the router is between parents, it goes on using the old one, or that one's backups.
+void Router::refresh_upward(Instant now) {
+  if (const auto parent = attachment_.parent()) {
+    timers_.stop(Timer::orphaned);
+    upward_ = tables().up();
+    if (std::exchange(registered_with_, parent) != parent) exceptions_.clear();
+    const Digits& address = attachment_.addresses().front();
+    mappings_.set_parent(parent,
+                         static_cast<size_t>(std::find_if(address.rbegin(), address.rend(), std::identity()) -
+                                             address.rbegin()));
+  } else if (timers_.take_due(Timer::orphaned, now)) {
+    log(LogLevel::warning, "no tier-1 router is reachable, so this router has no address");
+    upward_.clear();
+    exceptions_.clear();
+    mappings_.set_parent(registered_with_ = std::nullopt, 0);
+  } else if (!upward_.empty()) {
+    timers_.set_no_later_than(Timer::orphaned, now + kGrace);
+  }
+  const Group group{.hops = upward_, .mtu = mtu()};
+  routes_.set(kDefaultGroup, group, rank_of(Claim::unknown),
+              upward_.empty() ? std::vector<Prefix>() : settings_.aggregates);
+  routes_.set(kExceptionGroup, group, rank_of(Claim::elsewhere), exceptions_);
+  if (attachment_.tier() != 0 && std::exchange(logged_address_, address_text()) != address_text()) {
+    log(LogLevel::info, "the address is {}", logged_address_);
+  }
+}
+
+void Router::refresh_backbone(bool prefixes_changed, Instant now) {
+  Backbone& backbone = *backbone_;
+  if (prefixes_changed) timers_.set_no_later_than(Timer::prefixes, now + kPrefixFloodDelay);
+  if (timers_.take_due(Timer::prefixes, now))
+    backbone.set_prefixes(mappings_.prefixes(false), mappings_.prefixes(true));
+  if (timers_.take_due(Timer::digest, now)) backbone.send_digests();
+  const bool changed = backbone.update(settings_.tier1, crossings_);
+  if (backbone.uses_crossings()) timers_.set_no_later_than(Timer::digest, now + Backbone::kDigestInterval);
+  if (!changed) return;
+
+  exceptions_are_due_ = true;
+  for (const auto& [id, route] : backbone.routes()) {
+    const auto next = GroupId{static_cast<uint32_t>(kFirstRootGroup + 2 * root_groups_.size())};
+    const GroupId group = root_groups_.try_emplace(id, next).first->second;
+    routes_.set(group, {.hops = route.hops, .mtu = mtu()}, rank_of(Claim::elsewhere, route.cost),
+                backbone.root(id).prefixes);
+    routes_.set(GroupId{raw(group) + 1}, {.hops = route.hops, .mtu = mtu()},
+                rank_of(Claim::stale_elsewhere, route.cost), backbone.root(id).stale_prefixes);
+  }
+  for (const auto& [id, group] : root_groups_) {
+    if (backbone.routes().contains(id)) continue;
+    routes_.erase(group);
+    routes_.erase(GroupId{raw(group) + 1});
+  }
+  const std::set<uint32_t> duplicates(backbone.duplicates().begin(), backbone.duplicates().end());
+  for (const uint32_t number : duplicates) {
+    if (!duplicates_.contains(number))
+      log(LogLevel::error, "several routers are 1.{}; give each its own --tier1", number);
+  }
+  duplicates_ = duplicates;
+}
+
+// A label that is no longer wanted stays as it was for the grace time, for the packets that still carry it.
+void Router::refresh_labels(Instant now) {
+  const std::map<Label, Hops> wanted = tables().labels(crossings_);
+  for (const auto& [label, hops] : wanted) {
+    fib().labels.set(label, hops);
+    leaving_labels_.erase(label);
+  }
+  for (const auto& [label, hops] : fib().labels.entries()) {
+    if (!wanted.contains(label)) leaving_labels_.try_emplace(label, now + kGrace);
+  }
+  std::erase_if(leaving_labels_,
+                [&](const auto& entry) { return entry.second <= now && fib().labels.erase(entry.first); });
+}
+
+// Sends an AD if it differs from the last one to this neighbour.
+void Router::advertise(AdjacencyId id, Peer& peer) {
+  if (attachment_.tier() == 0 && !peer.is_inside) return;
+  proto::trp::Message message;
+  proto::trp::Advertisement& advertisement = *message.mutable_advertisement();
+  advertisement.set_cloud(cloud_id(peer.is_inside ? settings_.gateway : settings_.cloud));
+  advertisement.set_root(raw(peer.is_inside ? router_id() : root()));
+  // A cloud's gateway is its 1.1, whatever happens outside.
+  for (const Digits& address : peer.is_inside ? std::vector<Digits>{{1}} : attachment_.addresses())
+    set_digits(*advertisement.add_addresses(), address);
+  for (const auto& [other_id, other] : peers_) {
+    if (peer.is_inside || other.id == peer.id || tables().kind_of(other) != "trunk" ||
+        !(settings_.two_hop || attachment_.is_uplink(peer)))
+      continue;
+    auto& link = *advertisement.add_links();
+    link.set_router_id(raw(other.id));
+    link.set_step(other.slot);
+    if (settings_.two_hop) set_digits(*link.mutable_address(), other.addresses.front());
+  }
+  for (const auto& [other_root, crossing] : attachment_.parent() == id ? crossings_ : Crossings()) {
+    auto& entry = *advertisement.add_crossings();
+    entry.set_root(raw(other_root));
+    entry.set_number(crossing.number);
+    entry.set_hops(crossing.hops);
+  }
+  if (Bytes bytes = message.SerializeAsString(); std::exchange(peer.told, bytes) != bytes)
+    send(id, "advertisement", bytes);
+}
+
+}  // namespace sb::trp

@@ -1,0 +1,89 @@
+#pragma once
+
+#include "daemons/trpd/mappings.hpp"
+#include "daemons/trpd/tables.hpp"
+#include "libcore/config/daemon.hpp"
+#include "libcore/engine/router_engine.hpp"
+#include "libcore/engine/timers.hpp"
+
+namespace sb::trp {
+
+struct Settings {
+  uint32_t tier1 = 0;
+  uint32_t tier = 0;
+  bool two_hop = false;
+  std::string cloud;
+  std::string gateway;
+  uint32_t link_mtu = 1500;
+  std::vector<Prefix> aggregates;
+  std::vector<std::pair<Prefix, Digits>> mappings;
+};
+
+// A TRP router. Events only change its inputs; refresh() then derives the addresses, the FIB and the ADs.
+class Router final : public RouterEngine, private Outbox {
+ public:
+  Router(const Startup& startup, const CommonSettings& common, Settings settings);
+
+ private:
+  enum class Timer : uint8_t { refresh, orphaned, prefixes, digest, count };
+
+  struct PendingEcho {
+    Instant sent;
+    bool wants_trail;
+  };
+
+  void on_neighbor_up(const Neighbor& neighbor, Instant now) override;
+  void on_neighbor_down(const Neighbor& neighbor, Instant now) override;
+  bool on_message(const Neighbor& from, ByteView bytes, Instant now) override;
+  void on_deadline(Instant now) override;
+  Instant next_deadline() const override;
+  bool uses_native_header(const Neighbor& neighbor) const override;
+  void post(AdjacencyId to, std::string_view type, const proto::trp::Message& message) override;
+
+  bool handle_advertisement(Peer& peer, const proto::trp::Advertisement& advertisement);
+  void handle_join_request(AdjacencyId from, uint32_t wanted);
+  bool handle_relay(proto::trp::Message& message);
+  void refresh(Instant now);
+  void refresh_upward(Instant now);
+  void refresh_backbone(bool prefixes_changed, Instant now);
+  void refresh_labels(Instant now);
+  void advertise(AdjacencyId id, Peer& peer);
+  RouterId root() const;
+  uint32_t mtu() const;
+  Tables tables() const { return {peers_, attachment_, backbone_ ? &*backbone_ : nullptr}; }
+  std::string address_text() const;
+
+  // In commands.cpp.
+  void add_commands(std::vector<Command>& commands) override;
+  void add_status(Table& status) const override;
+  Report start_echo(const Call& call, bool wants_trail);
+  bool handle_echo(std::optional<AdjacencyId> from, proto::trp::Message& message, Instant now);
+  void expire_echoes(Instant sent_before);
+  Report links_view() const;
+  Report mappings_view() const;
+  Report backbone_view() const;
+  Report lookup_view(const Digits& address) const;
+
+  Settings settings_;
+  bool native_;
+  Peers peers_;
+  Attachment attachment_;
+  DigitBook digits_;
+  PrefixRoutes routes_;
+  Mappings mappings_;
+  std::optional<Backbone> backbone_;
+  Crossings crossings_;
+  Timers<Timer> timers_;
+
+  Hops upward_;  // Outlives the address by the grace time.
+  std::optional<AdjacencyId> registered_with_;
+  std::vector<Prefix> exceptions_;
+  bool exceptions_are_due_ = false;
+  std::map<RouterId, GroupId> root_groups_;
+  std::map<Label, Instant> leaving_labels_;
+  std::string logged_address_;
+  std::set<uint32_t> duplicates_;
+  std::map<Ticket, PendingEcho> echoes_;
+};
+
+}  // namespace sb::trp

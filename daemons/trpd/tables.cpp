@@ -1,0 +1,174 @@
+#include "daemons/trpd/tables.hpp"
+
+namespace sb::trp {
+namespace {
+
+void add_hop(Hops& hops, const Hop& hop) {
+  if (hops.size() < kMaxHops && std::ranges::count(hops, hop.via, &Hop::via) == 0) hops.push_back(hop);
+}
+
+// The steps to an address from a neighbour: downwards from any of its addresses, or else from its primary
+// one.
+std::vector<Label> steps_from(const Peer& peer, const Digits& address, Use use) {
+  for (const Digits& own : peer.addresses) {
+    if (is_within(address, own)) return steps_between(own, address, use);
+  }
+  return steps_between(peer.addresses.front(), address, use);
+}
+
+// Up to the root of a neighbour's tree.
+Hop hop_to_top(AdjacencyId id, const Peer& peer) {
+  return {id, peer.tier() == 1 ? LabelStack() : LabelStack{label_for(Step::top)}};
+}
+
+}  // namespace
+
+std::optional<Hop> Tables::Way::hop() const {
+  if (steps.size() >= LabelStack::kMaxDepth) return std::nullopt;
+  Hop result{via, {}};
+  for (const Label step : steps) result.labels.push_back(step);
+  return result;
+}
+
+std::string_view Tables::kind_of(const Peer& peer) const {
+  if (peer.is_inside) return "cloud";
+  if (peer.addresses.empty() || attachment_.tier() == 0) return "none";
+  if (peer.tier() == attachment_.tier()) return "trunk";
+  return peer.tier() < attachment_.tier() ? "up" : "down";
+}
+
+std::optional<Tables::Way> Tables::way_to(const Digits& address, Use use,
+                                          std::optional<RouterId> avoided) const {
+  if (attachment_.tier() == 0) return std::nullopt;
+  const Digits& own = attachment_.addresses().front();
+  if (backbone_ != nullptr && address.front() != own.front()) {
+    for (const auto& [root, route] : backbone_->routes()) {
+      if (route.number != address.front()) continue;
+      const Hop& hop = use == Use::repair ? route.repair_hop : route.hops.front();
+      Way way{hop.via, {hop.labels.begin(), hop.labels.end()}};
+      std::ranges::copy(steps_between({route.number}, address, use), std::back_inserter(way.steps));
+      return way;
+    }
+    return std::nullopt;
+  }
+
+  // Only what is shorter than our own way by the tree, so each router is a step nearer than the last.
+  size_t fewest = steps_between(own, address, use).size();
+  std::optional<Way> best;
+  const auto consider = [&](AdjacencyId via, std::vector<Label> steps) {
+    if (steps.size() >= fewest + (best && via == attachment_.parent() ? 1 : 0)) return;
+    fewest = steps.size();
+    best = Way{via, std::move(steps)};
+  };
+  for (const auto& [id, peer] : peers_) {
+    if (!peer.is_attached() || peer.id == avoided) continue;
+    consider(id, steps_from(peer, address, use));
+    for (const auto& link : peer.advertisement.links()) {
+      if (!link.has_address() || RouterId{link.router_id()} == avoided) continue;
+      std::vector<Label> steps = steps_between(digits_of(link.address()), address, use);
+      steps.insert(steps.begin(), label_for(Step::across, link.step()));
+      consider(id, std::move(steps));
+    }
+  }
+  return best;
+}
+
+std::optional<Tables::Way> Tables::way_inside(const Digits& address) const {
+  for (const auto& [id, peer] : peers_) {
+    if (peer.is_inside && address.size() > 1 && address[0] == 1 && peer.its_digit == address[1])
+      return Way{id, {}};
+  }
+  return std::nullopt;
+}
+
+Hops Tables::up() const {
+  Hops hops;
+  if (!attachment_.parent()) return hops;
+  hops.push_back({*attachment_.parent(), {}});
+  for (const auto& [id, peer] : peers_) {
+    if (attachment_.is_uplink(peer)) add_hop(hops, {id, {}});
+  }
+  // With a label, so that a sibling that has lost the parent too does not hand the packet back.
+  for (const auto& [id, peer] : peers_) {
+    if (kind_of(peer) == "trunk") add_hop(hops, {id, {label_for(Step::up, 0, Use::repair)}});
+  }
+  return hops;
+}
+
+Hops Tables::down(AdjacencyId child) const {
+  const Peer& target = peers_.at(child);
+  Hops hops{{child, {}}};
+  for (const auto& [id, peer] : peers_) {
+    if (peer.id == target.id) add_hop(hops, {id, {}});
+  }
+  for (const auto& [id, peer] : peers_) {
+    if (hops.size() > 1 || peer.addresses.empty()) continue;
+    const auto trunk = std::ranges::find(peer.advertisement.links(), raw(target.id),
+                                         &proto::trp::Advertisement::Link::router_id);
+    if (trunk != peer.advertisement.links().end())
+      add_hop(hops, {id, {label_for(Step::across, trunk->step())}});
+  }
+  for (const Digits& address : target.addresses) {
+    if (hops.size() > 1 || target.is_inside) break;
+    const auto way = way_to(address, Use::repair, target.id);
+    if (const auto hop = way ? way->hop() : std::nullopt) add_hop(hops, *hop);
+  }
+  return hops;
+}
+
+Crossings Tables::crossings(RouterId own_root) const {
+  Crossings best;
+  const auto consider = [&](RouterId root, const Crossing& crossing) {
+    if (root == own_root || crossing.hops > 2 * kMaxTier) return;
+    Crossing& known = best.try_emplace(root, crossing).first->second;
+    if (crossing.hops < known.hops) known = crossing;
+  };
+  for (const auto& [id, peer] : peers_) {
+    if (!peer.is_attached() || attachment_.tier() == 0) continue;
+    if (peer.tier() + attachment_.tier() > 2) {
+      consider(peer.root(),
+               {peer.addresses.front().front(), static_cast<uint32_t>(peer.tier()), hop_to_top(id, peer)});
+    }
+    if (peer.tier() <= attachment_.tier()) continue;
+    for (const auto& beneath : peer.advertisement.crossings()) {
+      consider(RouterId{beneath.root()},
+               {beneath.number(), beneath.hops() + 1, {id, {label_for(Step::crossing, beneath.number())}}});
+    }
+  }
+  return best;
+}
+
+std::map<Label, Hops> Tables::labels(const Crossings& crossings) const {
+  std::map<Label, Hops> table;
+  const auto add = [&](Step step, uint32_t number, const Hops& hops, const Hop& repair) {
+    table.try_emplace(label_for(step, number), hops);
+    table.try_emplace(label_for(step, number, Use::repair), Hops{repair});
+  };
+  if (const auto parent = attachment_.parent()) {
+    // The steps beneath this one count from the primary parent, so only a way to that very router will do.
+    Hops hops{{*parent, {}}};
+    for (const auto& [id, peer] : peers_) {
+      if (peer.id == peers_.at(*parent).id) add_hop(hops, {id, {}});
+      if (kind_of(peer) == "trunk" &&
+          is_within(peer.addresses.front(), peers_.at(*parent).addresses.front())) {
+        add_hop(hops, {id, {label_for(Step::up, 0, Use::repair)}});
+      }
+    }
+    add(Step::up, 0, hops, hops.front());
+    table[label_for(Step::top)] = {hop_to_top(*parent, peers_.at(*parent))};
+  }
+  for (const auto& [id, peer] : peers_) {
+    if (peer.its_digit != 0) add(Step::down, peer.its_digit, down(id), {id, {}});
+    if (!peer.is_inside && kind_of(peer) == "trunk") table[label_for(Step::across, peer.slot)] = {{id, {}}};
+  }
+  if (backbone_ == nullptr) {
+    for (const auto& [root, crossing] : crossings)
+      table[label_for(Step::crossing, crossing.number)] = {crossing.hop};
+    return table;
+  }
+  for (const auto& [root, route] : backbone_->routes())
+    add(Step::backbone, route.number, route.hops, route.repair_hop);
+  return table;
+}
+
+}  // namespace sb::trp
