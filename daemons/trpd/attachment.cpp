@@ -20,12 +20,11 @@ void Attachment::handle_acceptance(AdjacencyId from, uint32_t digit) {
 }
 
 void Attachment::handle_detached(AdjacencyId from) {
-  if (parent_ != from) {
+  if (parent_ == from) {
+    owed_ = from;
+  } else {
     outbox_.post(from, "release", release_message());
-    return;
   }
-  owed_ = from;
-  update();
 }
 
 void Attachment::handle_peer_lost(AdjacencyId id) {

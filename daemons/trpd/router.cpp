@@ -80,6 +80,8 @@ void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
   mappings_.retire(neighbor.id, mappings_.has_backup(neighbor.id), now);
   peers_.erase(neighbor.id);
   attachment_.handle_peer_lost(neighbor.id);
+  // If the link returns, this neighbour may be beneath us.
+  std::erase_if(upward_, [&](const Hop& hop) { return hop.via == neighbor.id; });
   if (registered_with_ == neighbor.id) {
     registered_with_.reset();
     mappings_.set_parent(std::nullopt, 0);
@@ -107,6 +109,7 @@ bool Router::on_message(const Neighbor& from, ByteView bytes, Instant now) {
     case Message::kDetached:
       peer.addresses.clear();
       attachment_.handle_detached(from.id);
+      refresh(now);  // At once, so that the FIB has left the parent before we release it.
       return true;
     case Message::kReleased:
       attachment_.handle_released(from.id);
@@ -219,6 +222,7 @@ void Router::refresh(Instant now) {
 void Router::refresh_upward(Instant now) {
   if (const auto parent = attachment_.parent()) {
     timers_.stop(Timer::orphaned);
+    had_parent_ = true;
     upward_ = tables().up();
     if (std::exchange(registered_with_, parent) != parent) exceptions_.clear();
     const Digits& address = attachment_.addresses().front();
@@ -227,10 +231,11 @@ void Router::refresh_upward(Instant now) {
                                              address.rbegin()));
   } else if (timers_.take_due(Timer::orphaned, now)) {
     log(LogLevel::warning, "no tier-1 router is reachable, so this router has no address");
+    had_parent_ = false;
     upward_.clear();
     exceptions_.clear();
     mappings_.set_parent(registered_with_ = std::nullopt, 0);
-  } else if (!upward_.empty()) {
+  } else if (had_parent_) {
     timers_.set_no_later_than(Timer::orphaned, now + kGrace);
   }
   const Group group{.hops = upward_, .mtu = mtu()};

@@ -76,6 +76,7 @@ class Router final : public RouterEngine, private Outbox {
   Timers<Timer> timers_;
 
   Hops upward_;  // Outlives the address by the grace time.
+  bool had_parent_ = false;
   std::optional<AdjacencyId> registered_with_;
   std::vector<Prefix> exceptions_;
   bool exceptions_are_due_ = false;

@@ -120,6 +120,7 @@ class Trp final : public Protocol {
       if (group == nullptr || group->hops.empty() ||
           table.fib->liveness(group->hops[0].via) == Liveness::down)
         continue;
+      if (!group->hops[0].labels.empty()) continue;  // A repair through a sibling, which is no parent.
       const Adjacency& adjacency = *table.fib->adjacencies.find(group->hops[0].via);
       const auto [parent, port] = owner_of(adjacency.mac);
       // A parent that has restarted, or has lost the adjacency, is no longer that parent.

@@ -2,32 +2,61 @@
 #include "netns-lab/sim/checks.hpp"
 
 namespace sb::lab {
+namespace {
+
+// Walks towards one destination. A packet that is unlabelled at a router from which one has arrived will too.
+class Walker {
+ public:
+  Walker(const Simulator& simulator, NodeId to, Family family)
+      : forwarder_(simulator.forwarder()), probe_{to, to, family}, arrives_(simulator.topology().nodes.size()) {}
+
+  // Nothing if the packet is delivered.
+  std::optional<Forwarder::Walk> mishap_from(NodeId from) {
+    std::vector<NodeId> passed;
+    Packet packet{from, {}};
+    Fate fate = Fate::forwarded;
+    for (size_t hops = 0; fate == Fate::forwarded && hops < arrives_.size(); ++hops) {
+      if (packet.labels.empty()) passed.push_back(packet.at);
+      fate = packet.labels.empty() && arrives_[packet.at] ? Fate::delivered : forwarder_.step(packet, probe_).fate;
+    }
+    if (fate != Fate::delivered) {
+      const Forwarder::Walk walk = forwarder_.walk({from, {}}, probe_);
+      if (walk.fate != Fate::delivered) return walk;
+    }
+    for (const NodeId node : passed) arrives_[node] = true;
+    return std::nullopt;
+  }
+
+ private:
+  Forwarder forwarder_;
+  Probe probe_;
+  std::vector<bool> arrives_;
+};
+
+}  // namespace
 
 void check_delivery(Inspection& inspection) {
-  const Forwarder forwarder = inspection.simulator.forwarder();
   for (const NodeId to : inspection.destinations) {
-    for (const NodeId from : inspection.served) {
-      if (!inspection.oracle.connected(from, to)) continue;
-      for (const Family family : kFamilies) {
-        const Forwarder::Walk walk = forwarder.walk({from, to, family});
-        if (walk.fate == Fate::delivered) continue;
-        inspection.report("delivery", "IPv{} from {} to {} ends at {}, {}", raw(family),
-                          inspection.name(from), inspection.name(to), inspection.name(walk.ended_at),
-                          describe(walk.fate));
+    for (const Family family : kFamilies) {
+      Walker walker(inspection.simulator, to, family);
+      for (const NodeId from : inspection.served) {
+        const auto walk = inspection.oracle.connected(from, to) ? walker.mishap_from(from) : std::nullopt;
+        if (!walk) continue;
+        inspection.report("delivery", "IPv{} from {} to {} ends at {}, {}", raw(family), inspection.name(from), inspection.name(to),
+                          inspection.name(walk->ended_at), describe(walk->fate));
       }
     }
   }
 }
 
 void check_loops(Inspection& inspection) {
-  const Forwarder forwarder = inspection.simulator.forwarder();
   const size_t routers = inspection.simulator.topology().nodes.size();
-  for (NodeId to = 0; to<routers; to += routers> Inspection::kMostDestinations ? routers / 100 : 1) {
+  for (NodeId to = 0; to < routers; to += inspection.stride) {
+    Walker walker(inspection.simulator, to, Family::ipv4);
     for (NodeId from = 0; from < routers; ++from) {
-      const Forwarder::Walk walk = forwarder.walk({from, to});
-      if (walk.fate != Fate::looped) continue;
-      inspection.report("loop", "packets from {} to {} circle through {}", inspection.name(from),
-                        inspection.name(to), inspection.name(walk.ended_at));
+      const auto walk = walker.mishap_from(from);
+      if (!walk || walk->fate != Fate::looped) continue;
+      inspection.report("loop", "packets from {} to {} circle through {}", inspection.name(from), inspection.name(to), inspection.name(walk->ended_at));
     }
   }
 }

@@ -5,15 +5,16 @@
 
 namespace sb::lab {
 
-Inspection::Inspection(const Simulator& looked_at)
+Inspection::Inspection(const Simulator& looked_at, size_t sample_above)
     : simulator(looked_at), faults(simulator.routing_faults()), oracle(simulator.topology(), faults) {
   const std::set<size_t> components =
       find_protocol(simulator.deployment().protocol).served_components(simulator, oracle);
   for (NodeId node = 0; node < simulator.topology().nodes.size(); ++node) {
     if (!faults.is_down(node) && components.contains(oracle.component(node))) served.push_back(node);
   }
-  const size_t stride = served.size() > kMostDestinations ? served.size() / 100 : 1;
-  for (size_t i = 0; i < served.size(); i += stride) destinations.push_back(served[i]);
+  if (served.size() > sample_above) stride = served.size() * 10 / sample_above;
+  // The sample moves on with time, so that repeated checks come round to every destination.
+  for (size_t i = mix(simulator.statistics().digest) % stride; i < served.size(); i += stride) destinations.push_back(served[i]);
 }
 
 Violations settle(Simulator& simulator, Duration limit) {
@@ -37,9 +38,9 @@ Violations settle(Simulator& simulator, Duration limit) {
   return {};
 }
 
-Violations settle_and_check(Simulator& simulator) {
+Violations settle_and_check(Simulator& simulator, size_t sample_above) {
   const Violations noise = settle(simulator);
-  Inspection inspection(simulator);
+  Inspection inspection(simulator, sample_above);
   inspection.violations = noise;
   check_delivery(inspection);
   check_loops(inspection);

@@ -13,15 +13,16 @@ using Violations = std::vector<Violation>;
 
 // One look at a simulated network.
 struct Inspection {
-  // Beyond this many routers, walks go to a sample of the destinations.
-  static constexpr size_t kMostDestinations = 1000;
+  static constexpr size_t kSampleAbove = 1000;
 
-  explicit Inspection(const Simulator& looked_at);
+  // In a network of more routers than `sample_above`, walks go to about a tenth of that many destinations.
+  explicit Inspection(const Simulator& looked_at, size_t sample_above = kSampleAbove);
 
   const Simulator& simulator;
   Faults faults;  // With the routers whose daemons have stopped counted as down.
   Oracle oracle;
   std::vector<NodeId> served;  // The working routers among which the protocol promises to route.
+  size_t stride = 1;
   std::vector<NodeId> destinations;
   Violations violations;
 
@@ -50,7 +51,7 @@ void check_protection(Inspection& inspection);
 // Returns what is still being sent if that takes longer than the limit.
 Violations settle(Simulator& simulator, Duration limit = 300s);
 // settle(), then the first three checks and the protocol's own.
-Violations settle_and_check(Simulator& simulator);
+Violations settle_and_check(Simulator& simulator, size_t sample_above = Inspection::kSampleAbove);
 // What the protocol promises even during faults.
 Violations check_safety(const Simulator& simulator);
 

@@ -6,6 +6,8 @@
 namespace sb::lab {
 namespace {
 
+constexpr size_t kSampleAbove = 200;  // Lower than usual, because there are two checks for each failure.
+
 void add_sampled_pairs(std::vector<Failure>& failures, size_t wanted, uint64_t seed) {
   const size_t singles = failures.size();
   Random random(seed);
@@ -43,7 +45,7 @@ uint64_t triggered_messages(const Simulator& simulator) {
 // Returns the cells converged_ms and messages.
 std::array<Value, 2> converge_through(Simulator& simulator, const Failure& failure, Violations& violations) {
   const auto check = [&](std::string_view when) {
-    for (Violation& violation : settle_and_check(simulator)) {
+    for (Violation& violation : settle_and_check(simulator, kSampleAbove)) {
       violation.detail = fmt::format("{} {}: {}", when, failure.name(simulator.topology()), violation.detail);
       violations.push_back(std::move(violation));
     }
