@@ -49,6 +49,7 @@ target_link_options(sb_options INTERFACE LINKER:--as-needed LINKER:--gc-sections
 sb_proto(link)
 sb_proto(control)
 sb_proto(trp)
+sb_proto(ipvp)
 sb_proto(mtrp)
 sb_bpf(forward kForward ${PROJECT_SOURCE_DIR}/libcore/dataplane/bpf/forward.bpf.c)
 sb_bpf(tally kTally ${PROJECT_SOURCE_DIR}/libcore/dataplane/kernel/tally.bpf.c)
@@ -68,13 +69,16 @@ sb_library(sb_runtime DIRECTORIES libcore/runtime USES sb_dataplane Boost::heade
 sb_library(sb_trp DIRECTORIES daemons/trpd USES sb_system proto_trp)
 sb_program(trpd daemons/trpd/main.cpp sb_trp sb_runtime)
 
+sb_library(sb_ipvp DIRECTORIES daemons/ipvpd USES sb_system proto_ipvp)
+sb_program(ipvpd daemons/ipvpd/main.cpp sb_ipvp sb_runtime)
+
 sb_library(sb_mtrp DIRECTORIES daemons/mtrp USES sb_system proto_mtrp)
 sb_program(mtrp-ru daemons/mtrp/ru/main.cpp sb_mtrp sb_runtime)
 sb_program(mtrp-pu daemons/mtrp/pu/main.cpp sb_mtrp sb_runtime)
 
 sb_program(sbsh "sbsh/main.cpp;sbsh/session.cpp" sb_system PkgConfig::edit)
 
-sb_library(sb_lab DIRECTORIES netns-lab USES sb_trp sb_mtrp sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
+sb_library(sb_lab DIRECTORIES netns-lab USES sb_trp sb_ipvp sb_mtrp sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
 sb_program(sblab netns-lab/cli/main.cpp sb_lab)
 
 include(CTest)

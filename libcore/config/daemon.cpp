@@ -38,8 +38,13 @@ DataplaneKind parse_dataplane(std::string_view text) {
 
 std::string_view to_string(DataplaneKind kind) { return kDataplaneNames.at(raw(kind)); }
 
+bool CommonSettings::is_passive(const std::string& interface) const {
+  return std::ranges::any_of(
+      passive, [&](const std::string& glob) { return fnmatch(glob.c_str(), interface.c_str(), 0) == 0; });
+}
+
 bool CommonSettings::admit(Port& port) const {
-  if (port.name.starts_with(kOwnDevicePrefix)) return false;
+  if (port.name.starts_with(kOwnDevicePrefix) || is_passive(port.name)) return false;
   const auto rule = std::ranges::find_if(interfaces, [&](const InterfaceRule& each) {
     return fnmatch(each.glob.c_str(), port.name.c_str(), 0) == 0;
   });
@@ -68,6 +73,7 @@ Options Daemon::common_options() {
   options.push_back({"announce", "PREFIX", "Attract traffic for an IPv4 or IPv6 prefix; repeatable",
                      [this](auto text) { common_.announce.push_back(parse_prefix(text)); },
                      Option::Kind::repeatable});
+  if (!description_.switches_labels()) return options;
   options.push_back({"dataplane", "auto|kernel|bpf|userspace", "Default: auto, the first of these that works",
                      [this](auto text) { common_.dataplane = parse_dataplane(text); }});
   options.push_back(number_option("max-labels", "Room in the eBPF tables; default: 65536", 16, 1 << 20,

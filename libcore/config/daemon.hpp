@@ -33,9 +33,13 @@ struct CommonSettings {
   LogLevel log_level = LogLevel::info;
   bool check_only = false;
   bool native_header = false;  // The userspace plane also speaks TRP's own header.
+  bool multipath = false;
+  bool watches_kernel_routes = false;
+  Words passive;  // Globs.
 
   // Fills in the port's cost and bandwidth from the first rule that matches, or returns false.
   bool admit(Port& port) const;
+  bool is_passive(const std::string& interface) const;
 };
 
 // A program, as both the runtime and the simulator see it: its settings, and the engine that they make.
@@ -46,6 +50,8 @@ class Daemon {
     std::string_view summary;
     Allocation allocation;
     bool forwards = true;  // It has a data plane, and needs interfaces.
+
+    bool switches_labels() const { return forwards && allocation.labels.count != 0; }
   };
 
   explicit Daemon(const Description& description) : description_(description) {}

@@ -7,6 +7,8 @@
 namespace sb {
 
 ChosenDataplane open_dataplane(DataplaneKind kind, const DataplaneSettings& settings, const Fib& fib) {
+  if (settings.allocation.labels.count == 0)
+    return {open_ip_plane(settings, fib), DataplaneKind::kernel, "it pushes no labels"};
   const std::array planes{std::pair(DataplaneKind::kernel, &open_kernel_plane),
                           std::pair(DataplaneKind::bpf, &open_bpf_plane),
                           std::pair(DataplaneKind::userspace, &open_userspace_plane)};

@@ -26,6 +26,7 @@ struct DataplaneSettings {
   uint32_t max_labels = 65536;
   std::function<void(const std::string&)> warn;  // For what the kernel refuses once the plane is running.
   bool native_header = false;
+  bool multipath = false;
 
   std::string device_name() const { return std::string(kOwnDevicePrefix) + std::string(allocation.name); }
 };

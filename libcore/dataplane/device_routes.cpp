@@ -27,7 +27,7 @@ netlink::Message start_route(netlink::Batch& batch, const netlink::RouteKey& key
                              const LocalAddresses& addresses, unsigned flags) {
   const Family family = key.prefix.address.family;
   netlink::Message message = netlink::replace_route(batch, key, RTN_UNICAST, flags);
-  netlink::put_route_mtu(message, family, mtu);
+  if (mtu != 0) netlink::put_route_mtu(message, family, mtu);
   if (const auto source = addresses.source(family)) message.put_address(RTA_PREFSRC, *source);
   return message;
 }

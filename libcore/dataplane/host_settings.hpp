@@ -19,6 +19,8 @@ class HostSettings {
 
   // Each warns with the setting that the operator must make if it cannot be made.
   void enable_forwarding();
+  // Otherwise each change of a nexthop is announced once for every route that uses it.
+  void quieten_nexthops() { set_sysctl("net/ipv4/nexthop_compat_mode", "0"); }
   // Links have no addresses and paths need not be symmetric, so any reverse-path filter drops our packets.
   void disable_reverse_path_filter(const std::string& interface);
   void set_sysctl(const std::string& path, const std::string& value);

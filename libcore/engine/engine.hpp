@@ -80,6 +80,15 @@ struct Startup {
   LargeFrames large_frames = LargeFrames::any;  // Of its data plane.
 };
 
+// A route of the main table that is not this daemon's.
+struct KernelRoute {
+  enum class Source : uint8_t { connected, configured, other };
+
+  Prefix prefix;
+  Source source{};
+  std::string interface;  // Of a connected one.
+};
+
 struct Traffic {
   uint64_t packets = 0;
   uint64_t bytes = 0;
@@ -119,11 +128,14 @@ class Engine {
   virtual void handle_port(const Port& port, Instant now) = 0;
   virtual void handle_port_gone(PortId port, Instant now) = 0;
   virtual void handle_frame(PortId port, const MacAddress& from, ByteView payload, Instant now) = 0;
-  virtual void handle_stream_opened(StreamId stream, Instant now) = 0;
+  // `caller` is the far end of a TCP connection that was accepted.
+  virtual void handle_stream_opened(StreamId stream, std::optional<TcpEndpoint> caller, Instant now) = 0;
   virtual void handle_stream_data(StreamId stream, ByteView data, Instant now) = 0;
   virtual void handle_stream_closed(StreamId stream, Instant now) = 0;
   // The data plane has dropped this many more packets for want of a usable hop.
   virtual void handle_drops(uint64_t /*packets*/, Instant /*now*/) {}
+  // All of them, whenever any may have changed, if the settings ask for that.
+  virtual void handle_kernel_routes(const std::vector<KernelRoute>& /*routes*/, Instant /*now*/) {}
   virtual void handle_deadline(Instant now) = 0;
   virtual Reply handle_command(const Words& words, const Host& host, Instant now) = 0;
 

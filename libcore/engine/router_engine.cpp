@@ -38,7 +38,10 @@ void RouterEngine::handle_port(const Port& port, Instant now) {
   on_port_changed(now);
 }
 
-void RouterEngine::handle_port_gone(PortId port, Instant now) { neighbors_.handle_port_gone(port, now); }
+void RouterEngine::handle_port_gone(PortId port, Instant now) {
+  neighbors_.handle_port_gone(port, now);
+  on_port_changed(now);
+}
 
 void RouterEngine::handle_frame(PortId port, const MacAddress& from, ByteView payload, Instant now) {
   ++frames_received_;
@@ -136,17 +139,17 @@ void RouterEngine::release(AdjacencyId id) {
 
 void RouterEngine::forgotten(AdjacencyId id) { fib_.adjacencies.erase(id); }
 
-void RouterEngine::handle_stream_opened(StreamId stream, Instant now) {
-  streams_.try_emplace(stream);
+void RouterEngine::handle_stream_opened(StreamId stream, std::optional<TcpEndpoint> caller, Instant now) {
+  streams_[stream].caller = caller;
   on_stream_opened(stream, now);
 }
 
 void RouterEngine::handle_stream_data(StreamId stream, ByteView data, Instant now) {
   if (!streams_.contains(stream)) return;
-  streams_.at(stream).append(data);
+  streams_.at(stream).reader.append(data);
   // A hook may close the stream.
   while (streams_.contains(stream)) {
-    const auto next = streams_.at(stream).next();
+    const auto next = streams_.at(stream).reader.next();
     const auto* envelope = std::get_if<wire::Envelope>(&next);
     if (envelope == nullptr && std::get<wire::Defect>(next) == wire::Defect::truncated) return;
     if (envelope == nullptr || envelope->header.protocol != allocation_.number ||

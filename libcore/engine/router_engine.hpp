@@ -21,7 +21,7 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   void handle_port(const Port& port, Instant now) final;
   void handle_port_gone(PortId port, Instant now) final;
   void handle_frame(PortId port, const MacAddress& from, ByteView payload, Instant now) final;
-  void handle_stream_opened(StreamId stream, Instant now) final;
+  void handle_stream_opened(StreamId stream, std::optional<TcpEndpoint> caller, Instant now) final;
   void handle_stream_data(StreamId stream, ByteView data, Instant now) final;
   void handle_stream_closed(StreamId stream, Instant now) final;
   void handle_deadline(Instant now) final;
@@ -57,6 +57,7 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   void listen(Endpoint endpoint);
   StreamId connect(Endpoint endpoint);
   void close(StreamId stream);
+  std::optional<TcpEndpoint> caller_of(StreamId stream) const { return streams_.at(stream).caller; }
   // From within a command: its result is ignored, and answer() must give the reply, now or later.
   Ticket defer_reply() { return *(deferred_ = Ticket{++last_ticket_}); }
   void answer(Ticket ticket, Reply reply) { outputs_.emplace_back(output::Answer{ticket, std::move(reply)}); }
@@ -96,7 +97,11 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   std::set<AdjacencyId> withheld_;
   std::vector<AdjacencyId> busy_channels_;            // Those that may have a segment to send.
   std::map<AdjacencyId, Instant> channel_deadlines_;  // Of those that await an acknowledgement.
-  std::map<StreamId, wire::StreamReader> streams_;
+  struct Stream {
+    wire::StreamReader reader;
+    std::optional<TcpEndpoint> caller;
+  };
+  std::map<StreamId, Stream> streams_;
   uint64_t last_stream_ = 0;
   uint64_t last_ticket_ = 0;
   std::optional<Ticket> deferred_;

@@ -19,6 +19,10 @@ void add_hop_cells(std::vector<Value>& row, const Hops& hops, const Fib& fib,
   if (neighbor != nullptr) {
     row.insert(row.end(), {to_string(neighbor->router_id), neighbors.port(neighbor->port)->name,
                            label_words(chosen->labels), chosen == hops.data() ? "primary" : "backup"});
+  } else if (const Adjacency* adjacency = chosen != nullptr ? fib.adjacencies.find(chosen->via) : nullptr;
+             adjacency != nullptr && adjacency->gateway) {
+    row.insert(row.end(), {to_string(*adjacency->gateway), neighbors.port(adjacency->port)->name, Words{},
+                           chosen == hops.data() ? "primary" : "backup"});
   } else {
     row.insert(row.end(), {Value(), Value(), Words{}, chosen != nullptr ? "local" : "unreachable"});
   }
@@ -49,7 +53,7 @@ std::string_view to_string(Liveness liveness) {
 std::string describe(const Hop& hop, const NeighborTable& neighbors) {
   if (hop.via == kThisRouter) return "local";
   const Neighbor* neighbor = neighbors.find(hop.via);
-  if (neighbor == nullptr) return "a neighbor that is gone";
+  if (neighbor == nullptr) return "a neighbor without hellos";
   return fmt::format("{} on {}{}{}", to_string(neighbor->router_id), neighbors.port(neighbor->port)->name,
                      hop.labels.empty() ? "" : " labels ", join(label_words(hop.labels), "/"));
 }

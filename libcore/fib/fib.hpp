@@ -24,7 +24,8 @@ struct Group {
   Hops hops;
   std::map<Dscp, Hops> classes;  // Other hops for some DSCP values.
   // The largest IP packet that fits everywhere on the way, under the deepest stack, backups included.
-  uint32_t mtu = 1500;
+  uint32_t mtu = 1500;      // Zero: no limit, because nothing is pushed.
+  uint32_t equal_hops = 1;  // So many of the first hops may share the traffic.
 
   const Hops& hops_for(Dscp dscp) const {
     const auto found = classes.find(dscp);

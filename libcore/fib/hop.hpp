@@ -23,7 +23,8 @@ struct Adjacency {
   MacAddress mac;
   Liveness liveness = Liveness::down;
   LargeFrames large_frames = LargeFrames::any;
-  bool native_header = false;  // Labels travel as the steps of TRP's own header, and not as MPLS.
+  bool native_header = false;        // Labels travel as the steps of TRP's own header, and not as MPLS.
+  std::optional<IpAddress> gateway;  // In place of the MAC, for a neighbour that no hello has told us of.
 
   bool operator==(const Adjacency&) const = default;
 };

@@ -9,9 +9,14 @@ std::vector<Prefix> sorted_set(std::vector<Prefix> prefixes) {
 }
 
 void PrefixRoutes::claim(GroupId group, std::vector<Prefix> prefixes) {
-  const std::vector<Prefix>& before = claimants_[group].prefixes;
+  change(group, claimants_[group].prefixes, prefixes);
+  claimants_[group].prefixes = std::move(prefixes);
+}
+
+void PrefixRoutes::change(GroupId group, std::span<const Prefix> before, std::span<const Prefix> after) {
+  claimants_.try_emplace(group);
   auto old = before.begin();
-  for (const Prefix& prefix : prefixes) {
+  for (const Prefix& prefix : after) {
     for (; old != before.end() && *old < prefix; ++old) remove(group, *old);
     if (old != before.end() && *old == prefix) {
       ++old;
@@ -20,7 +25,6 @@ void PrefixRoutes::claim(GroupId group, std::vector<Prefix> prefixes) {
     }
   }
   for (; old != before.end(); ++old) remove(group, *old);
-  claimants_[group].prefixes = std::move(prefixes);
 }
 
 void PrefixRoutes::set_rank(GroupId group, uint64_t rank) {

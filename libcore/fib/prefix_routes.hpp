@@ -13,6 +13,8 @@ class PrefixRoutes {
 
   // The prefixes are sorted and distinct. An empty list withdraws them all.
   void claim(GroupId group, std::vector<Prefix> prefixes);
+  // The same for a part of them, where the caller and not this class remembers what was claimed.
+  void change(GroupId group, std::span<const Prefix> before, std::span<const Prefix> after);
   void set_rank(GroupId group, uint64_t rank);
   // Withdraws its prefixes, and erases it from the FIB.
   void erase(GroupId group);

@@ -31,6 +31,13 @@ LinkMonitor::Changes LinkMonitor::read() {
   return changes;
 }
 
+std::optional<IpAddress> LinkMonitor::link_local(PortId port) const {
+  for (auto it = addresses_.lower_bound({port}); it != addresses_.end() && it->port == port; ++it) {
+    if (it->address.is_link_local()) return it->address;
+  }
+  return std::nullopt;
+}
+
 void LinkMonitor::note(PortId port, const std::optional<Link>& link, Changes& changes) {
   if (link) {
     links_[port] = *link;

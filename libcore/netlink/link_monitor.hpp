@@ -25,6 +25,7 @@ class LinkMonitor {
 
   const std::map<PortId, Link>& links() const { return links_; }
   const std::set<InterfaceAddress>& addresses() const { return addresses_; }
+  std::optional<IpAddress> link_local(PortId port) const;
 
  private:
   void note(PortId port, const std::optional<Link>& link, Changes& changes);

@@ -54,12 +54,13 @@ std::optional<InterfaceAddress> parse_interface_address(const nlmsghdr& message)
   const Parsed parsed(message, sizeof header);
   const ByteView bytes = parsed.bytes(parsed.bytes(IFA_LOCAL).empty() ? IFA_ADDRESS : IFA_LOCAL);
   if (bytes.empty()) return std::nullopt;
-  return InterfaceAddress{
-      .port = PortId{header.ifa_index},
-      .address =
-          IpAddress::from_bytes(header.ifa_family == AF_INET ? Family::ipv4 : Family::ipv6, bytes.data()),
-      .length = header.ifa_prefixlen,
-      .usable = header.ifa_scope == RT_SCOPE_UNIVERSE && (header.ifa_flags & IFA_F_TENTATIVE) == 0};
+  return InterfaceAddress{.port = PortId{header.ifa_index},
+                          .address = IpAddress::from_bytes(
+                              header.ifa_family == AF_INET ? Family::ipv4 : Family::ipv6, bytes.data()),
+                          .length = header.ifa_prefixlen,
+                          .usable = (header.ifa_scope == RT_SCOPE_UNIVERSE ||
+                                     (header.ifa_scope == RT_SCOPE_LINK && header.ifa_family == AF_INET6)) &&
+                                    (header.ifa_flags & IFA_F_TENTATIVE) == 0};
 }
 
 std::vector<Link> list_links(Socket& socket) {

@@ -17,7 +17,7 @@ struct InterfaceAddress {
   PortId port{};
   IpAddress address;
   uint8_t length = 0;
-  bool usable = false;  // Global, and not tentative.
+  bool usable = false;  // Global or IPv6 link-local, and not tentative.
 
   auto operator<=>(const InterfaceAddress&) const = default;
 };

@@ -35,24 +35,31 @@ void put_route_mtu(Message& message, Family family, uint32_t mtu) {
   });
 }
 
-std::vector<RouteKey> list_routes(Socket& socket, uint8_t protocol) {
-  std::vector<RouteKey> routes;
+void for_each_route(Socket& socket, const std::function<void(const RouteKey&, const rtmsg&)>& visit) {
   for (const Family family : kFamilies) {
     const auto wanted = static_cast<uint8_t>(os::address_family(family));
     socket.dump(RTM_GETROUTE, rtmsg{.rtm_family = wanted}, [&](const nlmsghdr& message) {
       const auto& header = header_of<rtmsg>(message);
       // A dump for a family that the kernel lacks returns all the others.
-      if (header.rtm_family != wanted || header.rtm_protocol != protocol) return;
+      if (header.rtm_family != wanted || (header.rtm_flags & RTM_F_CLONED) != 0) return;
       const Parsed parsed(message, sizeof header);
       const ByteView destination = parsed.bytes(RTA_DST);
       const IpAddress address = destination.empty() ? IpAddress{.family = family}
                                                     : IpAddress::from_bytes(family, destination.data());
-      routes.push_back({{address, header.rtm_dst_len},
-                        protocol,
-                        parsed.get<uint32_t>(RTA_PRIORITY).value_or(0),
-                        parsed.get<uint32_t>(RTA_TABLE).value_or(header.rtm_table)});
+      visit({{address, header.rtm_dst_len},
+             header.rtm_protocol,
+             parsed.get<uint32_t>(RTA_PRIORITY).value_or(0),
+             parsed.get<uint32_t>(RTA_TABLE).value_or(header.rtm_table)},
+            header);
     });
   }
+}
+
+std::vector<RouteKey> list_routes(Socket& socket, uint8_t protocol) {
+  std::vector<RouteKey> routes;
+  for_each_route(socket, [&](const RouteKey& route, const rtmsg&) {
+    if (route.protocol == protocol) routes.push_back(route);
+  });
   return routes;
 }
 

@@ -88,6 +88,17 @@ class EventLoop::Impl {
     if (const auto node = streams_.extract(id)) std::ignore = node.mapped()->socket.close(ignored);
   }
 
+  std::optional<TcpEndpoint> caller_of(StreamId id) const {
+    os::SocketAddress address;
+    const int socket = streams_.at(id)->socket.native_handle();
+    if (raw(id) < kFirstAcceptedStream || getpeername(socket, address.get(), &address.size) < 0 ||
+        address.get()->sa_family != AF_INET6)
+      return std::nullopt;
+    const auto& caller = address.as<sockaddr_in6>();
+    return TcpEndpoint{IpAddress::from_bytes(Family::ipv6, &caller.sin6_addr), ntohs(caller.sin6_port),
+                       PortId{caller.sin6_scope_id}};
+  }
+
  private:
   static constexpr size_t kMaxQueued = 2 * wire::kMaxMessageSize;
 
@@ -189,6 +200,7 @@ void EventLoop::connect(StreamId stream, const os::SocketAddress& address, const
   impl_->connect(stream, address, handlers);
 }
 void EventLoop::write(StreamId stream, ByteView data) { impl_->write(stream, data); }
+std::optional<TcpEndpoint> EventLoop::caller_of(StreamId stream) const { return impl_->caller_of(stream); }
 void EventLoop::close(StreamId stream) { impl_->close(stream); }
 
 }  // namespace sb

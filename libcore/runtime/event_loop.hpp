@@ -35,6 +35,8 @@ class EventLoop {
   // A peer that lets too much pile up is disconnected.
   void write(StreamId stream, ByteView data);
   void close(StreamId stream);
+  // The far end of an accepted IPv6 connection.
+  std::optional<TcpEndpoint> caller_of(StreamId stream) const;
 
  private:
   class Impl;

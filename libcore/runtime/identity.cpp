@@ -22,12 +22,17 @@ LocalAddresses local_addresses(const netlink::LinkMonitor& monitor, std::span<co
   LocalAddresses result{.own = {announced.begin(), announced.end()}};
   // The loopback has the lowest index, so its addresses come first.
   for (const netlink::InterfaceAddress& entry : monitor.addresses()) {
+    if (entry.address.is_link_local()) continue;
     result.own.push_back(Prefix::of(entry.address, entry.length));
     if (!result.source(entry.address.family) && std::ranges::any_of(announced, [&](const Prefix& prefix) {
           return prefix.contains(entry.address);
         })) {
       result.sources.push_back(entry.address);
     }
+  }
+  for (const netlink::InterfaceAddress& entry : monitor.addresses()) {
+    if (entry.port == kLoopback && !entry.address.is_link_local() && !result.source(entry.address.family))
+      result.sources.push_back(entry.address);
   }
   return result;
 }

@@ -10,6 +10,7 @@ namespace sb {
 RouterId default_router_id(const netlink::LinkMonitor& monitor);
 
 // The source of each family is an address within an announced prefix, so that replies find their way back.
+// Failing that, it is one on the loopback.
 LocalAddresses local_addresses(const netlink::LinkMonitor& monitor, std::span<const Prefix> announced);
 
 }  // namespace sb

@@ -14,6 +14,7 @@
 #include "libcore/runtime/frame_socket.hpp"
 #include "libcore/runtime/identity.hpp"
 #include "libcore/runtime/log.hpp"
+#include "libcore/runtime/route_watcher.hpp"
 #include "libcore/types/units.hpp"
 #include "libcore/wire/envelope.hpp"
 
@@ -22,6 +23,7 @@ namespace {
 
 constexpr size_t kFramesPerTurn = 128;
 constexpr Duration kDropPollInterval = 1s;
+constexpr Duration kRouteReadDelay = 50ms;
 constexpr Duration kLateEnoughToWarn = 200ms;
 
 Epoch new_epoch() {
@@ -77,11 +79,11 @@ class Runtime final : public Host {
       os::open_socket(AF_PACKET, SOCK_RAW);  // Fail now if it is not permitted.
     const RouterId router_id = settings_.router_id ? *settings_.router_id : default_router_id(monitor_);
     if (description_.forwards) {
-      dataplane_ = open_dataplane(
-          settings_.dataplane,
-          {description_.allocation, settings_.run_dir, settings_.max_labels,
-           [](const std::string& text) { write_log(LogLevel::warning, text); }, settings_.native_header},
-          fib_);
+      dataplane_ = open_dataplane(settings_.dataplane,
+                                  {description_.allocation, settings_.run_dir, settings_.max_labels,
+                                   [](const std::string& text) { write_log(LogLevel::warning, text); },
+                                   settings_.native_header, settings_.multipath},
+                                  fib_);
     }
     engine_ = daemon.start({fib_, router_id, new_epoch(), EventLoop::now(),
                             os::exists(state_path()) ? os::read_file(state_path()) : "",
@@ -100,6 +102,14 @@ class Runtime final : public Host {
       write_log(LogLevel::warning, "no interface matches --interface yet; waiting for one");
     }
     loop_.watch(monitor_.fd(), [this] { handle_link_events(); });
+    if (settings_.watches_kernel_routes) {
+      loop_.watch(route_watcher_.emplace(description_.allocation.route_protocol()).fd(), [this] {
+        route_watcher_->discard_events();
+        read_routes_soon();
+        settle();
+      });
+      read_routes_at_ = EventLoop::now();
+    }
     settle();
     loop_.run();
     write_log(LogLevel::info, "stopping");
@@ -129,8 +139,18 @@ class Runtime final : public Host {
   void handle_link_events() {
     const auto changes = monitor_.read();
     for (const auto& [id, link] : changes.links) update_port(id, link);
-    if (changes.addresses) update_addresses();
+    if (changes.addresses) {
+      update_addresses();
+      for (const auto& [id, link] : monitor_.links()) {
+        if (ports_.contains(id)) update_port(id, link);
+      }
+    }
+    read_routes_soon();
     settle();
+  }
+
+  void read_routes_soon() {
+    if (route_watcher_) read_routes_at_ = std::min(read_routes_at_, EventLoop::now() + kRouteReadDelay);
   }
 
   void update_addresses() {
@@ -142,6 +162,7 @@ class Runtime final : public Host {
       close_port(id);
       return;
     }
+    link->port.link_local = monitor_.link_local(id);
     try {
       auto found = ports_.find(id);
       if (found == ports_.end()) {
@@ -189,6 +210,11 @@ class Runtime final : public Host {
       }
       engine_->handle_deadline(EventLoop::now());
     }
+    if (route_watcher_ && read_routes_at_ <= EventLoop::now()) {
+      read_routes_at_ = kNever;
+      const auto routes = route_watcher_->read(monitor_);
+      engine_->handle_kernel_routes(routes, EventLoop::now());
+    }
     if (dataplane_.plane && EventLoop::now() >= next_drop_poll_) {
       next_drop_poll_ = EventLoop::now() + kDropPollInterval;
       const uint64_t drops = counters()[counter_name(Drop::no_next_hop)];
@@ -210,7 +236,7 @@ class Runtime final : public Host {
     while (const auto output = engine_->poll_output(EventLoop::now())) {
       std::visit([this](const auto& each) { carry_out(each); }, *output);
     }
-    loop_.wake_by(engine_->poll_deadline(), [this] { handle_timer(); });
+    loop_.wake_by(std::min(engine_->poll_deadline(), read_routes_at_), [this] { handle_timer(); });
   }
 
   void carry_out(const output::Frame& frame) {
@@ -254,7 +280,7 @@ class Runtime final : public Host {
   EventLoop::StreamHandlers engine_streams() {
     return {.opened =
                 [this](StreamId stream) {
-                  engine_->handle_stream_opened(stream, EventLoop::now());
+                  engine_->handle_stream_opened(stream, loop_.caller_of(stream), EventLoop::now());
                   settle();
                 },
             .data =
@@ -301,6 +327,8 @@ class Runtime final : public Host {
   CommonSettings settings_;
   RunDirectory directory_;
   netlink::LinkMonitor monitor_;
+  std::optional<RouteWatcher> route_watcher_;
+  Instant read_routes_at_ = kNever;
   std::map<PortId, OpenPort> ports_;
   EventLoop loop_;
   Fib fib_;

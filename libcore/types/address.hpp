@@ -31,6 +31,7 @@ struct IpAddress {
   size_t size() const { return family == Family::ipv4 ? 4 : 16; }
   uint8_t bits() const { return family == Family::ipv4 ? 32 : 128; }
   uint32_t v4_number() const;
+  bool is_link_local() const { return family == Family::ipv6 && bytes[0] == 0xfe && bytes[1] >> 6 == 2; }
   auto operator<=>(const IpAddress&) const = default;
 };
 

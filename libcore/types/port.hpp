@@ -17,6 +17,7 @@ struct Port {
   std::optional<uint32_t> cost;  // Each protocol has its own default.
   Rate bandwidth{};
   bool has_queue = false;  // Without a queue, a failed send means a dead link and not a busy one.
+  std::optional<IpAddress> link_local;
 
   bool operator==(const Port&) const = default;
 };

@@ -21,6 +21,7 @@ Report bench_outage(const BenchOptions& options);
 Report bench_throughput(const BenchOptions& options);
 Report bench_startup(const BenchOptions& options);
 Report bench_trp(const BenchOptions& options);
+Report bench_ipvp(const BenchOptions& options);
 Report bench_routes(const BenchOptions& options);
 Report bench_coverage(const BenchOptions& options);
 Report bench_simulator(const BenchOptions& options);
@@ -29,6 +30,8 @@ inline double median(std::vector<double> values) {
   std::ranges::sort(values);
   return (values[values.size() / 2] + values[(values.size() - 1) / 2]) / 2;
 }
+
+double heap_megabytes();
 
 // The 16,777,216 prefixes 100.0.0.0/32 and on.
 inline Prefix filler_prefix(size_t index) {

@@ -37,8 +37,18 @@ std::unique_ptr<Lab> start_contender(const Topology& topology, const Contender& 
     start_frr(*lab, FrrTimers::tuned);
   }
   wait_until_delivered(*lab, lab->connected_pairs());
-  lab->wait(!contender.is_frr() ? 1s
-                                : 8s);  // Until OSPF has brought up the adjacencies that no path needed yet.
+  // Until OSPF has brought up the adjacencies that no path needed yet, or the last prefix has arrived.
+  lab->wait(contender.is_frr() ? 8s : 1s);
+  for (ProcessId id = 0; contender.prefixes != 0 && id < lab->deployment().processes.size(); ++id) {
+    const auto has_arrived = [&] {
+      const Value routes = lab->command(id, {"show", "status"}).value().report.at(0).at(0, "routes");
+      return routes == Value(0) ||
+             std::cmp_greater_equal(std::get<int64_t>(routes.data),
+                                    contender.prefixes - contender.prefixes / topology.nodes.size());
+    };
+    if (contender.protocol != "trp" && !lab->wait_until(has_arrived, 120s))
+      throw Error("the prefixes did not arrive");
+  }
   return lab;
 }
 
@@ -78,6 +88,8 @@ Report bench_outage(const BenchOptions& options) {
                                     {options.protocol, DataplaneKind::bpf, 10000},
                                     {options.protocol, DataplaneKind::userspace}};
   if (os::exists("/proc/sys/net/mpls")) contenders.push_back({options.protocol, DataplaneKind::kernel});
+  if (options.protocol == "ipvp")
+    contenders = {{"none"}, {"ipvp"}, {"ipvp", DataplaneKind::automatic, 100000}};
   const size_t cuts = options.quick ? 2 : 10;
   Table table{"outage",
               {"topology", "stack", "cuts", "median_ms", "ratio_to_frr", "worst_ms", "sender_first_ms",

@@ -68,6 +68,14 @@ void start_babeld(Lab& lab) {
   }
 }
 
+std::string start_bird(Lab& lab, NodeId node, const std::string& configuration) {
+  const std::string stem = lab.files().run_dir(node) + "/bird";
+  os::write_file(stem + ".conf", fmt::format("router id {};\nprotocol device {{}}\n{}",
+                                             to_string(loopback_address(node, Family::ipv4)), configuration));
+  lab.sandbox().spawn(node, {"bird", "-f", "-c", stem + ".conf", "-s", stem + ".ctl"}, stem + ".log");
+  return stem + ".ctl";
+}
+
 void start_frr(Lab& lab, FrrTimers timers) {
   if (!os::exists(fmt::format("{}/ospfd", kFrrDirectory)))
     throw Error("FRR is not installed; './run bench' installs it");

@@ -12,6 +12,9 @@ void start_frr(Lab& lab, FrrTimers timers);
 // babeld with 100 ms hellos, announcing only the loopback.
 void start_babeld(Lab& lab);
 
+// BIRD, with a router id and a device protocol before this configuration. Returns its control socket.
+std::string start_bird(Lab& lab, NodeId node, const std::string& configuration);
+
 // Plain kernel forwarding along shortest paths.
 void install_static_routes(Lab& lab);
 

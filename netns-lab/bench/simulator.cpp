@@ -10,11 +10,6 @@
 namespace sb::lab {
 namespace {
 
-double heap_megabytes() {
-  const struct mallinfo2 heap = mallinfo2();
-  return static_cast<double>(heap.uordblks + heap.hblkhd) / 1e6;
-}
-
 double processor_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
 std::vector<Value> measure_simulator(const std::string& source, bool with_tables, Duration span) {
@@ -39,6 +34,11 @@ std::vector<Value> measure_simulator(const std::string& source, bool with_tables
 }
 
 }  // namespace
+
+double heap_megabytes() {
+  const struct mallinfo2 heap = mallinfo2();
+  return static_cast<double>(heap.uordblks + heap.hblkhd) / 1e6;
+}
 
 Report bench_simulator(const BenchOptions& options) {
   Table table{

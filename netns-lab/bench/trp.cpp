@@ -1,59 +1,16 @@
 // TRP's start-up beside babeld's and FRR's, and its tables on AT&T's map.
-#include <linux/if_ether.h>
 #include <sys/resource.h>
 
+#include "libcore/os/file.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/bench/benchmarks.hpp"
-#include "netns-lab/bench/peers.hpp"
+#include "netns-lab/bench/start.hpp"
+#include "netns-lab/live/process.hpp"
 #include "netns-lab/sim/studies.hpp"
 #include "netns-lab/topology/load.hpp"
 
 namespace sb::lab {
 namespace {
-
-// Switchback's frames and OSPF's, and not the probes.
-bool is_control_frame(ByteView frame) {
-  constexpr uint8_t kOspf = 89;
-  const auto type = read_big_endian<uint16_t>(frame, 12);
-  return type == 0x88b5 ||
-         (type == ETH_P_IP && frame.size() > 23 && read_big_endian<uint8_t>(frame, 23) == kOspf);
-}
-
-struct Start {
-  double seconds = 0;
-  double control_kilobytes = 0;
-};
-
-// From launching the first process until every pair has been reached over IPv4.
-Start measure_start(const std::string& source, const std::string& stack, bool slow_hellos) {
-  Deployment deployment = Deployment::plan(load_topology(source), stack == "trp" ? "trp" : "none");
-  if (slow_hellos) deployment.set_hello_interval("10s");
-  const auto lab = Lab::create(std::move(deployment));
-  if (stack != "trp") prepare_plain_routers(*lab);
-  std::vector<Probe> missing = lab->connected_pairs();
-  std::erase_if(missing, [](const Probe& probe) { return probe.family != Family::ipv4; });
-  std::optional<Sniffer> sniffer;
-  if (slow_hellos) sniffer.emplace(lab->sandbox(), lab->wiring());
-  Prober prober(lab->topology(), lab->sandbox(), lab->wiring());
-  prober.undelivered(missing, {});  // Opens its sockets.
-
-  Start result;
-  const Duration start = lab->elapsed();
-  lab->start_all();
-  if (stack == "babeld") start_babeld(*lab);
-  if (stack == "frr") start_frr(*lab, FrrTimers::standard);
-  while (!missing.empty()) {
-    if (lab->elapsed() - start > 120s) throw Error("{} did not converge on {}", stack, source);
-    lab->wait(5ms);
-    if (prober.undelivered({missing.back()}, 1ms).empty()) missing = prober.undelivered(missing, 1ms);
-    while (const auto frame = sniffer ? sniffer->next({}) : std::nullopt) {
-      if (!frame->towards_router && is_control_frame(frame->bytes))
-        result.control_kilobytes += static_cast<double>(frame->bytes.size()) / 1e3;
-    }
-  }
-  result.seconds = in_seconds(lab->elapsed() - start);
-  return result;
-}
 
 double allocation_kilobytes(const std::string& source) {
   Simulator simulator(Deployment::plan(load_topology(source), "trp"));
@@ -90,19 +47,9 @@ std::vector<Value> simulate_map(const std::string& name, const Topology& topolog
 }  // namespace
 
 Report bench_trp(const BenchOptions& options) {
-  Table start{"trp_start",
-              {"topology", "trp_s", "babeld_s", "ratio", "allocation_kb", "paper_allocation_kb"}};
-  for (const auto& [source, paper] : {std::pair("tiered:21", 2.6), std::pair("tiered:45", 6.3)}) {
-    std::vector<double> ours;
-    std::vector<double> theirs;
-    for (int run = 0; run < (options.quick ? 1 : 5); ++run) {
-      options.progress(fmt::format("trp: starting {}", source));
-      ours.push_back(measure_start(source, "trp", false).seconds);
-      theirs.push_back(measure_start(source, "babeld", false).seconds);
-    }
-    start.add_row({source, median(ours), median(theirs), median(ours) / median(theirs),
-                   allocation_kilobytes(source), paper});
-  }
+  Table allocation{"trp_allocation", {"topology", "allocation_kb", "paper_kb"}};
+  for (const auto& [source, paper] : {std::pair("tiered:21", 2.6), std::pair("tiered:45", 6.3)})
+    allocation.add_row({source, allocation_kilobytes(source), paper});
   const double ours = measure_start("tiered:45", "trp", true).control_kilobytes;
   const double theirs = measure_start("tiered:45", "frr", true).control_kilobytes;
   Table bytes{"trp_control_bytes",
@@ -118,7 +65,7 @@ Report bench_trp(const BenchOptions& options) {
     if (!options.quick)
       maps.add_row(simulate_map("AT&T", load_topology(map, {.without_locations = {"T", "?"}})));
   }
-  return {start, bytes, maps};
+  return {race_babeld("trp", options), allocation, bytes, maps};
 }
 
 }  // namespace sb::lab

@@ -3,6 +3,8 @@
 #include <linux/pkt_sched.h>
 #include <sys/ioctl.h>
 
+#include <algorithm>
+
 #include "libcore/os/tun.hpp"
 #include "netns-lab/live/wiring.hpp"
 

@@ -31,6 +31,7 @@ class Protocol {
 };
 
 const Protocol& trp_protocol();
+const Protocol& ipvp_protocol();
 const Protocol& mtrp_protocol();
 
 // These throw for an unknown name.

@@ -8,7 +8,9 @@ namespace {
 class Walker {
  public:
   Walker(const Simulator& simulator, NodeId to, Family family)
-      : forwarder_(simulator.forwarder()), probe_{to, to, family}, arrives_(simulator.topology().nodes.size()) {}
+      : forwarder_(simulator.forwarder()),
+        probe_{to, to, family},
+        arrives_(simulator.topology().nodes.size()) {}
 
   // Nothing if the packet is delivered.
   std::optional<Forwarder::Walk> mishap_from(NodeId from) {
@@ -17,7 +19,8 @@ class Walker {
     Fate fate = Fate::forwarded;
     for (size_t hops = 0; fate == Fate::forwarded && hops < arrives_.size(); ++hops) {
       if (packet.labels.empty()) passed.push_back(packet.at);
-      fate = packet.labels.empty() && arrives_[packet.at] ? Fate::delivered : forwarder_.step(packet, probe_).fate;
+      fate = packet.labels.empty() && arrives_[packet.at] ? Fate::delivered
+                                                          : forwarder_.step(packet, probe_).fate;
     }
     if (fate != Fate::delivered) {
       const Forwarder::Walk walk = forwarder_.walk({from, {}}, probe_);
@@ -42,8 +45,9 @@ void check_delivery(Inspection& inspection) {
       for (const NodeId from : inspection.served) {
         const auto walk = inspection.oracle.connected(from, to) ? walker.mishap_from(from) : std::nullopt;
         if (!walk) continue;
-        inspection.report("delivery", "IPv{} from {} to {} ends at {}, {}", raw(family), inspection.name(from), inspection.name(to),
-                          inspection.name(walk->ended_at), describe(walk->fate));
+        inspection.report("delivery", "IPv{} from {} to {} ends at {}, {}", raw(family),
+                          inspection.name(from), inspection.name(to), inspection.name(walk->ended_at),
+                          describe(walk->fate));
       }
     }
   }
@@ -56,7 +60,8 @@ void check_loops(Inspection& inspection) {
     for (NodeId from = 0; from < routers; ++from) {
       const auto walk = walker.mishap_from(from);
       if (!walk || walk->fate != Fate::looped) continue;
-      inspection.report("loop", "packets from {} to {} circle through {}", inspection.name(from), inspection.name(to), inspection.name(walk->ended_at));
+      inspection.report("loop", "packets from {} to {} circle through {}", inspection.name(from),
+                        inspection.name(to), inspection.name(walk->ended_at));
     }
   }
 }

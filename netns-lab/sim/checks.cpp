@@ -14,7 +14,8 @@ Inspection::Inspection(const Simulator& looked_at, size_t sample_above)
   }
   if (served.size() > sample_above) stride = served.size() * 10 / sample_above;
   // The sample moves on with time, so that repeated checks come round to every destination.
-  for (size_t i = mix(simulator.statistics().digest) % stride; i < served.size(); i += stride) destinations.push_back(served[i]);
+  for (size_t i = mix(simulator.statistics().digest) % stride; i < served.size(); i += stride)
+    destinations.push_back(served[i]);
 }
 
 Violations settle(Simulator& simulator, Duration limit) {

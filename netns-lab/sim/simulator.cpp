@@ -56,6 +56,7 @@ std::optional<Port> Simulator::port_for(ProcessId process, EndId end) const {
   const LinkEnd& where = topology().end(end);
   Port port{interface_index(where.port), interface_name(where.port), mac_address(where),
             topology().links[end.link].mtu};
+  port.link_local = link_local_address(port.mac);
   return daemon(process).common().admit(port) ? std::optional(port) : std::nullopt;
 }
 

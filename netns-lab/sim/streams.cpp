@@ -104,6 +104,15 @@ void Streams::pump(const Shared& connection, size_t from) {
   }
 }
 
+std::optional<TcpEndpoint> Streams::caller_of(const Connection& connection) const {
+  const auto& [caller, called] = connection.sides;
+  if (!std::holds_alternative<uint16_t>(connection.listener.second)) return std::nullopt;
+  if (!caller.over || !called.over) return TcpEndpoint{loopback_address(caller.node, Family::ipv6)};
+  const Topology& topology = deployment_.topology;
+  return TcpEndpoint{link_local_address(mac_address(topology.end(*caller.over))), 0,
+                     interface_index(topology.end(*called.over).port)};
+}
+
 void Streams::arrive(const Shared& connection, size_t at, const Piece& piece) {
   Side& side = connection->sides[at];
   if (piece.kind == Piece::Kind::request) {
@@ -124,7 +133,7 @@ void Streams::arrive(const Shared& connection, size_t at, const Piece& piece) {
     } else if (piece.kind == Piece::Kind::end) {
       engine.handle_stream_closed(id, now);
     } else {
-      engine.handle_stream_opened(id, now);
+      engine.handle_stream_opened(id, at == 1 ? caller_of(*connection) : std::nullopt, now);
     }
   });
 }

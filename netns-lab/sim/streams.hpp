@@ -54,6 +54,7 @@ class Streams {
   };
 
   bool resolve(const TcpEndpoint& endpoint, Connection& connection) const;
+  std::optional<TcpEndpoint> caller_of(const Connection& connection) const;
   void push(const Shared& connection, size_t from, Piece piece);
   void pump(const Shared& connection, size_t from);
   void arrive(const Shared& connection, size_t at, const Piece& piece);

@@ -59,7 +59,9 @@ void Deployment::add_arguments(const std::string& program, const Words& argument
 
 void Deployment::set_dataplane(DataplaneKind kind, std::optional<NodeId> node) {
   for (Process& process : processes) {
-    if (process.node != node.value_or(process.node) || !forwards(process)) continue;
+    if (process.node != node.value_or(process.node) ||
+        !make_daemon(process.program)->description().switches_labels())
+      continue;
     process.arguments.push_back(fmt::format("--dataplane={}", to_string(kind)));
   }
 }

@@ -55,8 +55,7 @@ class KernelPlane final : public Dataplane {
       : Dataplane(fib), host_(settings), context_{settings, fib}, labels_(context_), routes_(context_) {
     host_.enable_forwarding();
     host_.set_sysctl("net/mpls/ip_ttl_propagate", "1");
-    // Otherwise each change of a nexthop is announced once for every route that uses it.
-    host_.set_sysctl("net/ipv4/nexthop_compat_mode", "0");
+    host_.quieten_nexthops();
     try {
       tally_.emplace(settings);
     } catch (const Error& error) {

@@ -17,6 +17,7 @@ IpAddress gateway_for(const MacAddress& mac, const Allocation& owner) {
 }
 
 void put_neighbor(netlink::Batch& batch, bool present, const Adjacency& adjacency, const Allocation& owner) {
+  if (adjacency.gateway) return;  // The kernel finds that one for itself.
   const ndmsg header{.ndm_family = AF_INET6,
                      .ndm_ifindex = static_cast<int>(raw(adjacency.port)),
                      .ndm_state = NUD_PERMANENT};
@@ -33,10 +34,11 @@ void put_encapsulation(netlink::Message& message, const LabelStack& labels) {
   message.nest(NHA_ENCAP, [&] { put_labels(message, MPLS_IPTUNNEL_DST, labels); });
 }
 
-void put_resilient_group(netlink::Message& message, const std::vector<nexthop_grp>& members) {
+void put_resilient_group(netlink::Message& message, const std::vector<nexthop_grp>& members,
+                         uint16_t buckets = 1) {
   message.put_bytes(NHA_GROUP, members.data(), members.size() * sizeof(nexthop_grp));
   message.put(NHA_GROUP_TYPE, uint16_t{NEXTHOP_GRP_TYPE_RES}).nest(NHA_RES_GROUP, [&] {
-    message.put(NHA_RES_GROUP_BUCKETS, uint16_t{1}).put(NHA_RES_GROUP_IDLE_TIMER, uint32_t{0});
+    message.put(NHA_RES_GROUP_BUCKETS, buckets).put(NHA_RES_GROUP_IDLE_TIMER, uint32_t{0});
   });
 }
 
@@ -49,9 +51,12 @@ void check_support(const Allocation& owner) {
   constexpr int kFlags = NLM_F_CREATE | NLM_F_REPLACE;
   netlink::Message message =
       batch.add(RTM_NEWNEXTHOP, kFlags, nhmsg{.nh_family = AF_INET, .nh_protocol = owner.route_protocol()});
-  put_encapsulation(message.put(NHA_ID, member).put(NHA_OIF, kLoopback), {Label{16}});
+  message.put(NHA_ID, member).put(NHA_OIF, kLoopback);
+  if (owner.labels.count != 0) put_encapsulation(message, {Label{16}});
   batch.tolerate(ENETDOWN);  // The loopback is down, but the kernel got past the labels.
-  socket.require(batch, "the kernel cannot push labels (it needs the mpls_iptunnel module)");
+  socket.require(batch, owner.labels.count != 0
+                            ? "the kernel cannot push labels (it needs the mpls_iptunnel module)"
+                            : "cannot add a nexthop");
   message = batch.add(RTM_NEWNEXTHOP, kFlags, nhmsg{.nh_protocol = owner.route_protocol()});
   put_resilient_group(message.put(NHA_ID, member - 1), {{.id = member}});
   batch.add(RTM_DELNEXTHOP, 0, nhmsg{}).put(NHA_ID, member);
@@ -160,20 +165,27 @@ std::set<GroupId> Nexthops::update(const FibChanges& changes) {
   return created;
 }
 
-// The hop in use, and the best one that does not share its port.
-std::vector<Hop> Nexthops::wanted_hops(const PathKey& key) const {
+// The hops in use and their number, then the best one on another port. Failing that, the loopback stands by:
+// it delivers nothing, but keeps the group and its routes alive through a loss of carrier.
+std::pair<Hops, size_t> Nexthops::wanted_hops(const PathKey& key) const {
   const Fib& fib = context_.fib;
   const Group& group = *fib.groups.find(key.first);
   Hops rest = key.second ? group.hops_for(*key.second) : group.hops;
-  std::erase_if(rest, [](const Hop& hop) { return hop.via == kThisRouter; });
-  std::vector<Hop> wanted;
-  while (const Hop* hop = wanted.size() < 2 ? fib.choose(rest) : nullptr) {
-    const PortId port = fib.adjacencies.find(wanted.emplace_back(*hop).via)->port;
-    std::erase_if(rest, [&](const Hop& other) {
-      return fib.liveness(other.via) == Liveness::down || fib.adjacencies.find(other.via)->port == port;
-    });
+  std::erase_if(rest, [&](const Hop& hop) { return hop.via == kThisRouter; });
+  Hops wanted;
+  for (const Hop& hop : std::span(rest).first(std::min<size_t>(group.equal_hops, rest.size()))) {
+    if (fib.liveness(hop.via) == Liveness::up) wanted.push_back(hop);
   }
-  return wanted;
+  if (const Hop* hop = wanted.empty() ? fib.choose(rest) : nullptr) wanted.push_back(*hop);
+  const size_t active = wanted.size();
+  if (active == 0) return {};
+  std::erase_if(rest, [&](const Hop& other) {
+    return fib.liveness(other.via) == Liveness::down || std::ranges::count(wanted, other) != 0 ||
+           fib.adjacencies.find(other.via)->port == fib.adjacencies.find(wanted.front().via)->port;
+  });
+  const Hop* standby = fib.choose(rest);
+  wanted.push_back(standby != nullptr ? *standby : Hop{kThisRouter, {}});
+  return {wanted, active};
 }
 
 // Returns the paths whose members have changed.
@@ -184,8 +196,10 @@ std::vector<PathKey> Nexthops::create_members(const std::set<PathKey>& keys) {
   for (const PathKey& key : keys) {
     Path& path = paths_[key];
     if (path.id == 0) path.id = new_id();
-    const std::vector<Hop> wanted = wanted_hops(key);
-    if (path.exists && std::ranges::equal(wanted, path.members, {}, {}, &Member::hop)) continue;
+    const auto [wanted, active] = wanted_hops(key);
+    if (std::exchange(path.active, active) == active && path.exists &&
+        std::ranges::equal(wanted, path.members, {}, {}, &Member::hop))
+      continue;
     std::vector<Member> before = std::exchange(path.members, {});
     for (const Hop& hop : wanted) {
       const auto kept = std::ranges::find(before, hop, &Member::hop);
@@ -213,21 +227,26 @@ std::vector<PathKey> Nexthops::create_members(const std::set<PathKey>& keys) {
 }
 
 void Nexthops::put_member(const Member& member, netlink::Batch& batch) const {
-  const Adjacency& adjacency = *context_.fib.adjacencies.find(member.hop.via);
   netlink::Message message = start(batch, RTM_NEWNEXTHOP, NLM_F_CREATE | NLM_F_EXCL, AF_INET6, member.id);
+  if (member.hop.via == kThisRouter) {
+    message.put(NHA_OIF, kLoopback);
+    return;
+  }
+  const Adjacency& adjacency = *context_.fib.adjacencies.find(member.hop.via);
   message.put(NHA_OIF, adjacency.port)
-      .put_address(NHA_GATEWAY, gateway_for(adjacency.mac, context_.settings.allocation));
+      .put_address(NHA_GATEWAY,
+                   adjacency.gateway.value_or(gateway_for(adjacency.mac, context_.settings.allocation)));
   if (!member.hop.labels.empty()) put_encapsulation(message, member.hop.labels);
 }
 
 void Nexthops::put_group(const Path& path, netlink::Batch& batch) const {
   std::vector<nexthop_grp> members;
   for (const Member& member : path.members)
-    members.push_back({.id = member.id, .weight = members.empty() ? uint8_t{254} : uint8_t{0}});
+    members.push_back({.id = member.id, .weight = members.size() < path.active ? uint8_t{254} : uint8_t{0}});
   if (members.empty()) members.push_back({.id = blackhole_});
   netlink::Message message =
       start(batch, RTM_NEWNEXTHOP, NLM_F_REPLACE | (path.exists ? 0 : NLM_F_CREATE), AF_UNSPEC, path.id);
-  put_resilient_group(message, members);
+  put_resilient_group(message, members, context_.settings.multipath ? 24 : 1);
 }
 
 void Nexthops::collect() {

@@ -35,11 +35,12 @@ class Nexthops {
     uint32_t id = 0;
     bool exists = false;
     std::vector<Member> members;
+    size_t active = 1;  // So many of them carry traffic.
   };
 
   std::set<PathKey> note_group(GroupId id);
   void update_neighbor(AdjacencyId id, netlink::Batch& batch);
-  std::vector<Hop> wanted_hops(const PathKey& key) const;
+  std::pair<Hops, size_t> wanted_hops(const PathKey& key) const;
   std::vector<PathKey> create_members(const std::set<PathKey>& keys);
   void put_member(const Member& member, netlink::Batch& batch) const;
   void put_group(const Path& path, netlink::Batch& batch) const;

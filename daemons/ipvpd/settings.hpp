@@ -1,0 +1,55 @@
+#pragma once
+
+#include "daemons/ipvpd/rib.hpp"
+#include "libcore/engine/engine.hpp"
+#include "libcore/types/allocation.hpp"
+
+namespace sb::ipvp {
+
+inline constexpr Allocation kAllocation{.name = "ipvp", .number = 2, .metric = 520};
+inline constexpr uint16_t kTcpPort = 7179;
+inline constexpr Duration kShortestHoldTime = 300ms;
+
+// "SOURCE[,within=PREFIX][,except=PREFIX][,max-length=N]"; the prefixes may repeat.
+struct Redistribution {
+  KernelRoute::Source source{};
+  std::vector<Prefix> within;  // Empty: anywhere.
+  std::vector<Prefix> except;
+  uint8_t max_length = 128;
+
+  static Redistribution parse(std::string_view text);
+  bool admits(const KernelRoute& route) const;
+};
+
+struct ConfiguredNeighbor {
+  IpAddress address;
+  std::string interface;
+
+  static ConfiguredNeighbor parse(std::string_view text);
+};
+
+struct Settings {
+  Rib::Settings rib;
+  Duration hold_time = 30s;
+  bool by_latency = false;
+  uint32_t max_prefixes = 4'000'000;
+  std::vector<ConfiguredNeighbor> neighbors;
+  std::vector<Redistribution> redistribute;
+};
+
+// Inversely proportional to the bandwidth: 1 at 100 Gbit/s. A link of unknown bandwidth counts as 1 Gbit/s.
+uint32_t cost_of_bandwidth(Rate bandwidth);
+
+// A link's cost by latency, in units of 10 us. It is an average, and moves only when that has moved by a
+// quarter and by a millisecond, so that routes do not follow noise or their own load.
+class LatencyCost {
+ public:
+  void add_sample(Duration round_trip);
+  uint32_t cost() const;
+
+ private:
+  std::optional<Duration> average_;
+  Duration published_ = 1ms;
+};
+
+}  // namespace sb::ipvp

@@ -1,0 +1,60 @@
+#include "daemons/ipvpd/daemon.hpp"
+#include "netns-lab/protocols/protocol.hpp"
+
+namespace sb::lab {
+namespace {
+
+class Ipvp final : public Protocol {
+ public:
+  std::string_view name() const override { return "ipvp"; }
+
+  std::vector<std::unique_ptr<Daemon>> daemons() const override {
+    std::vector<std::unique_ptr<Daemon>> daemons;
+    daemons.push_back(ipvp::make_daemon());
+    return daemons;
+  }
+
+  void deploy(Deployment& deployment) const override {
+    for (NodeId node = 0; node < deployment.topology.nodes.size(); ++node) {
+      if (!deployment.hosts.contains(node)) deployment.add_process(node, "ipvpd", {});
+    }
+    // The daemons work these out for themselves. The oracle is told what docs/ipvp.md promises.
+    for (Link& link : deployment.topology.links) {
+      const double gigabits = link.bandwidth == Rate{} ? 1 : static_cast<double>(raw(link.bandwidth)) / 1e9;
+      for (LinkEnd& end : link.ends)
+        end.cost =
+            end.cost.value_or(static_cast<uint32_t>(std::clamp<double>(100 / gigabits + 1e-9, 1, kMaxCost)));
+    }
+  }
+
+  // Some origins have too many prefixes to send them with their paths.
+  void vary(Deployment& deployment, Random& random) const override {
+    for (Process& process : deployment.processes) {
+      process.arguments.push_back(fmt::format("--multipath={}", 1 + random.below(4)));
+      if (random.chance(0.2)) process.arguments.emplace_back("--hold-time=2s");
+      for (size_t extra = random.chance(0.2) ? 40 : 0; extra > 0; --extra) {
+        process.arguments.push_back(fmt::format("--announce=100.{}.0.0/24", random.below(100)));
+      }
+    }
+  }
+
+  bool is_periodic(std::string_view type) const override { return type == "hello" || type == "keepalive"; }
+  Duration quiet_time() const override { return 4s; }
+
+  void check_settled(Inspection& inspection) const override {
+    const auto is_by_latency = [](const Process& process) {
+      return join(process.arguments, " ").find("latency") != std::string::npos;
+    };
+    if (std::ranges::none_of(inspection.simulator.deployment().processes, is_by_latency))
+      check_shortest_paths(inspection);
+  }
+};
+
+}  // namespace
+
+const Protocol& ipvp_protocol() {
+  static const Ipvp kProtocol;
+  return kProtocol;
+}
+
+}  // namespace sb::lab
