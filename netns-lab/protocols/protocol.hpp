@@ -25,6 +25,8 @@ class Protocol {
   virtual Duration quiet_time() const { return 2s; }
   // The components of the oracle in which the protocol promises to route.
   virtual std::set<size_t> served_components(const Simulator& simulator, const Oracle& oracle) const;
+  // False for a router that only carries the traffic of others.
+  virtual bool is_ingress(const Deployment& /*deployment*/, NodeId /*node*/) const { return true; }
   // Its own promises, on top of those in checks.hpp: once it has settled, and at any moment.
   virtual void check_settled(Inspection& /*inspection*/) const {}
   virtual void check_always(Inspection& /*inspection*/) const {}

@@ -7,9 +7,10 @@ namespace sb::lab {
 
 Inspection::Inspection(const Simulator& looked_at, size_t sample_above)
     : simulator(looked_at), faults(simulator.routing_faults()), oracle(simulator.topology(), faults) {
-  const std::set<size_t> components =
-      find_protocol(simulator.deployment().protocol).served_components(simulator, oracle);
+  const Protocol& protocol = find_protocol(simulator.deployment().protocol);
+  const std::set<size_t> components = protocol.served_components(simulator, oracle);
   for (NodeId node = 0; node < simulator.topology().nodes.size(); ++node) {
+    if (!protocol.is_ingress(simulator.deployment(), node)) continue;
     if (!faults.is_down(node) && components.contains(oracle.component(node))) served.push_back(node);
   }
   if (served.size() > sample_above) stride = served.size() * 10 / sample_above;
