@@ -51,6 +51,7 @@ sb_proto(control)
 sb_proto(trp)
 sb_proto(ipvp)
 sb_proto(mtrp)
+sb_proto(dam)
 sb_bpf(forward kForward ${PROJECT_SOURCE_DIR}/libcore/dataplane/bpf/forward.bpf.c)
 sb_bpf(tally kTally ${PROJECT_SOURCE_DIR}/libcore/dataplane/kernel/tally.bpf.c)
 sb_embed(guest_boot kGuestBoot ${PROJECT_SOURCE_DIR}/netns-lab/guest/boot.sh)
@@ -76,9 +77,12 @@ sb_library(sb_mtrp DIRECTORIES daemons/mtrp USES sb_system proto_mtrp)
 sb_program(mtrp-ru daemons/mtrp/ru/main.cpp sb_mtrp sb_runtime)
 sb_program(mtrp-pu daemons/mtrp/pu/main.cpp sb_mtrp sb_runtime)
 
+sb_library(sb_dam DIRECTORIES daemons/damd USES sb_system proto_dam)
+sb_program(damd daemons/damd/main.cpp sb_dam sb_runtime)
+
 sb_program(sbsh "sbsh/main.cpp;sbsh/session.cpp" sb_system PkgConfig::edit)
 
-sb_library(sb_lab DIRECTORIES netns-lab USES sb_trp sb_ipvp sb_mtrp sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
+sb_library(sb_lab DIRECTORIES netns-lab USES sb_trp sb_ipvp sb_mtrp sb_dam sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
 sb_program(sblab netns-lab/cli/main.cpp sb_lab)
 
 include(CTest)

@@ -24,6 +24,7 @@ Report bench_trp(const BenchOptions& options);
 Report bench_ipvp(const BenchOptions& options);
 Report bench_routes(const BenchOptions& options);
 Report bench_coverage(const BenchOptions& options);
+Report bench_dam(const BenchOptions& options);
 Report bench_simulator(const BenchOptions& options);
 
 inline double median(std::vector<double> values) {

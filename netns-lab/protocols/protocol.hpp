@@ -35,6 +35,7 @@ class Protocol {
 const Protocol& trp_protocol();
 const Protocol& ipvp_protocol();
 const Protocol& mtrp_protocol();
+const Protocol& dam_protocol();
 
 // These throw for an unknown name.
 const Protocol& find_protocol(std::string_view name);

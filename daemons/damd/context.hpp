@@ -1,0 +1,29 @@
+#pragma once
+
+#include "daemons/damd/label_pool.hpp"
+#include "daemons/damd/network_view.hpp"
+#include "daemons/damd/outbox.hpp"
+#include "daemons/damd/settings.hpp"
+
+namespace sb::dam {
+
+// What all the trees of one router share.
+struct Context {
+  RouterId self;
+  Settings settings;
+  Fib& fib;
+  LabelPool labels;
+  std::function<void(std::string_view)> count;
+  Outbox outbox;
+  std::optional<NetworkView> view;
+  std::map<AdjacencyId, Link> links;
+  std::map<AdjacencyId, uint32_t> loads;  // The utilisation index of 5.2: the trees that leave by each link.
+  uint32_t threshold = 0;                 // 5.2.1
+
+  uint32_t load(AdjacencyId link) const {
+    const auto found = loads.find(link);
+    return found == loads.end() ? 0 : found->second;
+  }
+};
+
+}  // namespace sb::dam

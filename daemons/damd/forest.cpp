@@ -1,0 +1,192 @@
+#include "daemons/damd/forest.hpp"
+
+#include "daemons/damd/dag_tree.hpp"
+#include "daemons/damd/planned_tree.hpp"
+
+namespace sb::dam {
+namespace {
+
+// Lets a repair finish first, and lets trees that are rebuilt together be balanced together.
+constexpr Duration kBalanceDelay = 200ms;
+
+}  // namespace
+
+const Tree* Forest::Generations::active() const {
+  const auto found = std::ranges::find_if(trees, &Tree::is_attached);
+  return found == trees.end() ? nullptr : found->get();
+}
+
+Tree* Forest::open_existing(const TreeId& id) {
+  const auto found = lineages_.find(id.lineage);
+  if (found == lineages_.end()) return nullptr;
+  for (const auto& tree : found->second.trees) {
+    if (tree->id().number != id.number) continue;
+    changed_.insert(id.lineage);
+    return tree.get();
+  }
+  return nullptr;
+}
+
+Tree& Forest::open(const TreeId& id, const std::shared_ptr<const Egress>& egress, Instant now) {
+  if (Tree* known = open_existing(id)) return *known;
+  const uint32_t handle =
+      free_handles_.empty() ? handles_++ : free_handles_.extract(free_handles_.begin()).value();
+  std::unique_ptr<Tree> tree;
+  if (egress->repair == Repair::pre_planned) {
+    tree = std::make_unique<PlannedTree>(context_, id, egress, handle, now);
+  } else {
+    tree = std::make_unique<DagTree>(context_, id, egress, handle, now);
+  }
+  changed_.insert(id.lineage);
+  auto& trees = lineages_[id.lineage].trees;
+  const auto older =
+      std::ranges::find_if(trees, [&](const auto& each) { return each->id().number < id.number; });
+  return **trees.insert(older, std::move(tree));
+}
+
+void Forest::refresh_own_trees() {
+  for (const auto& [lineage, generations] : lineages_of(context_.self)) {
+    changed_.insert(lineage);
+    for (const auto& tree : generations.trees) tree->refresh();
+  }
+}
+
+void Forest::forget(RouterId egress, Instant now) {
+  for (auto at = lineages_.lower_bound({egress, 0}); at != lineages_.end() && at->first.egress == egress;) {
+    for (const auto& tree : at->second.trees) {
+      tree->abandon(now);
+      free_handles_.insert(tree->handle());
+    }
+    set_loaded_link(at->second, kNobody);
+    changed_.erase(at->first);
+    at = lineages_.erase(at);
+  }
+  routes_.erase(egress);
+}
+
+void Forest::for_each_tree(const std::function<void(Tree&)>& action) {
+  for (const auto& [lineage, generations] : lineages_) {
+    changed_.insert(changed_.end(), lineage);
+    for (const auto& tree : generations.trees) action(*tree);
+  }
+}
+
+void Forest::add_link(const Link& link) {
+  context_.links[link.id] = link;
+  for_each_tree([&](Tree& tree) { tree.add_link(link); });
+}
+
+void Forest::remove_link(AdjacencyId link, Instant now) {
+  context_.links.erase(link);
+  for_each_tree([&](Tree& tree) { tree.remove_link(link); });
+  reconsider_balance(now);
+}
+
+void Forest::handle_new_view() {
+  for_each_tree(&Tree::handle_new_view);
+  routes_.handle_new_view();
+}
+
+void Forest::reconsider_balance(Instant now) {
+  if (context_.settings.balance) balance_due_ = std::min(balance_due_, now + kBalanceDelay);
+}
+
+void Forest::handle_deadline(Instant now) {
+  if (balance_due_ <= now) balance();
+  if (trees_due_ > now) return;
+  trees_due_ = kNever;
+  for (const auto& [lineage, generations] : lineages_) {
+    for (const auto& tree : generations.trees) {
+      if (tree->next_deadline() <= now) {
+        changed_.insert(lineage);
+      } else {
+        trees_due_ = std::min(trees_due_, tree->next_deadline());
+      }
+    }
+  }
+}
+
+void Forest::update(Instant now) {
+  for (const Lineage& lineage : std::exchange(changed_, {})) {
+    Generations& generations = lineages_.at(lineage);
+    update(generations, now);
+    if (generations.trees.empty()) lineages_.erase(lineage);
+    update_routes(lineage.egress);
+  }
+  context_.threshold = context_.settings.balance_threshold.value_or(
+      balance_threshold(lineages_.size(), context_.view->routers(), context_.view->links()));
+}
+
+void Forest::update(Generations& generations, Instant now) {
+  auto& trees = generations.trees;
+  const Tree& newest = *trees.front();
+  Tree::Standing standing{
+      .reachable = context_.view->reaches(newest.id().lineage.egress, newest.service().constraints()),
+      .newest = true,
+      .elder_works = std::ranges::any_of(trees.begin() + 1, trees.end(), &Tree::is_attached)};
+  for (const auto& tree : trees) {
+    tree->update(standing, now);
+    trees_due_ = std::min(trees_due_, tree->next_deadline());
+    standing.newest = false;
+    standing.superseded |= tree->is_ready();
+  }
+  std::erase_if(trees, [&](const auto& tree) {
+    if (tree->is_finished(now)) free_handles_.insert(tree->handle());
+    return tree->is_finished(now);
+  });
+  const Tree* active = generations.active();
+  const AdjacencyId link = active != nullptr ? active->downstream() : kNobody;
+  if (generations.loaded_link == kNobody && link != kNobody) reconsider_balance(now);
+  set_loaded_link(generations, link);
+}
+
+void Forest::set_loaded_link(Generations& generations, AdjacencyId link) {
+  const AdjacencyId before = std::exchange(generations.loaded_link, link);
+  if (before == link) return;
+  if (before != kNobody && --context_.loads.at(before) == 0) context_.loads.erase(before);
+  if (link != kNobody) ++context_.loads[link];
+}
+
+void Forest::update_routes(RouterId egress) {
+  if (egress == context_.self || context_.settings.transit) return;
+  Group group{.mtu = context_.view->mtu() - kLabelSize};
+  const Tree* ordinary = nullptr;
+  for (const auto& [lineage, generations] : lineages_of(egress)) {
+    const Tree* tree = generations.active();
+    if (lineage.service == 0) {
+      ordinary = generations.trees.front().get();
+      if (tree != nullptr) group.hops = tree->hops();
+    } else if (tree != nullptr) {  // A class without a tree travels as ordinary traffic.
+      for (const uint32_t dscp : tree->service().dscps())
+        group.classes[static_cast<Dscp>(dscp)] = tree->hops();
+    }
+  }
+  // Routes stay while their tree heals.
+  const bool is_healing = routes_.contains(egress) && context_.view->distance_to(egress);
+  if (ordinary != nullptr && (!group.hops.empty() || is_healing)) {
+    routes_.set(egress, std::move(group), ordinary->egress().prefixes);
+  } else {
+    routes_.erase(egress);
+  }
+}
+
+void Forest::balance() {
+  balance_due_ = kNever;
+  std::vector<DagTree*> movable;
+  std::vector<Choices> choices;
+  for (const auto& [lineage, generations] : lineages_) {
+    if (generations.loaded_link == kNobody) continue;
+    Tree& newest = *generations.trees.front();
+    DagTree* tree = newest.is_attached() ? dynamic_cast<DagTree*>(&newest) : nullptr;
+    movable.push_back(tree);
+    choices.push_back(tree != nullptr ? tree->choices() : Choices{generations.loaded_link});
+  }
+  const std::vector<AdjacencyId> links = spread(choices);
+  for (size_t i = 0; i < links.size(); ++i) {
+    if (movable[i] == nullptr) continue;
+    movable[i]->move_to(links[i]);
+    changed_.insert(movable[i]->id().lineage);
+  }
+}
+
+}  // namespace sb::dam

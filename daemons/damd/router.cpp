@@ -1,0 +1,281 @@
+#include "daemons/damd/router.hpp"
+
+#include "daemons/damd/codec.hpp"
+#include "daemons/damd/views.hpp"
+
+namespace sb::dam {
+namespace {
+
+constexpr Duration kGatherTime = 5ms;
+// Bad news waits, so that the repair has the links and the processors to itself.
+constexpr Duration kRepairHeadStart = 60ms;
+constexpr Duration kReclaimDelay = 1s;
+// A topology that never settles still gets new trees, after this many times the rebuild delay.
+constexpr int kLongestUnrest = 10;
+
+uint32_t saved_label_extent(ByteView state) {
+  return state.size() == sizeof(uint32_t) ? read_big_endian<uint32_t>(state, 0) : 0;
+}
+
+template <typename Names>
+bool names_every_tree(const pb::Message& message, const Names& names) {
+  const auto is_named = [&](uint32_t handle) { return names.contains(handle); };
+  return std::ranges::all_of(message.heartbeats(), is_named, &pb::Heartbeat::tree) &&
+         std::ranges::all_of(message.heights(), is_named, &pb::HeightAdvertisement::tree) &&
+         std::ranges::all_of(message.queries(), is_named, &pb::QueryPropagate::tree) &&
+         std::ranges::all_of(message.prunes(), is_named) &&
+         std::ranges::all_of(message.height_queries(), is_named);
+}
+
+}  // namespace
+
+Router::Router(const Startup& startup, const CommonSettings& common, const Settings& settings)
+    : RouterEngine(kAllocation, startup, common.hello_interval),
+      context_{
+          startup.router_id, settings, startup.fib,
+          LabelPool(startup.fib, kAllocation.labels, saved_label_extent(startup.saved_state), startup.now),
+          [this](std::string_view counter) { count(counter); }},
+      forest_(context_, common.announce) {
+  own_state_.set_router(raw(router_id()));
+  own_state_.set_run(raw(epoch()));
+  own_state_.set_transit(settings.transit);
+  own_state_.set_prefixes(pack_prefixes(common.announce));
+  own_state_.set_creation(raw(settings.creation));
+  own_state_.set_repair(raw(settings.repair));
+  for (const pb::Service& service : settings.services) *own_state_.add_services() = service;
+  advertise(startup.now);
+  // The first trees hold only this router. The others join them as they appear (3.3.3).
+  replace_trees(startup.now);
+  timers_.set(Timer::heartbeat, startup.now + settings.heartbeat_interval);
+  finish(startup.now);
+}
+
+void Router::on_neighbor_up(const Neighbor& neighbor, Instant /*now*/) {
+  pb::Message message;
+  message.mutable_greeting()->set_bandwidth(raw(neighbors().port(neighbor.port)->bandwidth));
+  send(neighbor.id, "greeting", message.SerializeAsString());
+}
+
+void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
+  if (names_.erase(neighbor.id) == 0) return;
+  forest_.remove_link(neighbor.id, now);
+  timers_.set_no_later_than(Timer::advertise, now + kRepairHeadStart);
+  finish(now);
+}
+
+// Its MTU may have changed.
+void Router::on_port_changed(Instant now) {
+  timers_.set_no_later_than(Timer::advertise, now + kRepairHeadStart);
+}
+
+bool Router::on_message(const Neighbor& from, ByteView bytes, Instant now) {
+  pb::Message message;
+  if (!wire::parse(message, bytes) || !is_well_formed(message)) return false;
+  if (message.has_greeting() == names_.contains(from.id)) return false;
+  if (message.has_greeting()) handle_greeting(from, message.greeting(), now);
+
+  auto& names = names_.at(from.id);
+  for (const pb::TreeName& name : message.names())
+    names[name.handle()] = {{RouterId{name.egress()}, name.service()}, name.run(), name.number()};
+  const bool makes_sense = names_every_tree(message, names);
+  if (makes_sense) {
+    for (const pb::LinkState& state : message.link_states()) handle_link_state(from.id, state, now);
+    handle_tree_records(from.id, message, now);
+  }
+  finish(now);
+  return makes_sense;
+}
+
+void Router::handle_greeting(const Neighbor& from, const pb::Greeting& greeting, Instant now) {
+  const Port& port = *neighbors().port(from.port);
+  names_.try_emplace(from.id);
+  forest_.add_link({from.id, from.router_id, from.port, from.remote_port, port.cost.value_or(1),
+                    std::min(port.bandwidth, Rate{greeting.bandwidth()})});
+  pb::Message& message = context_.outbox.message(from.id, Outbox::Kind::link_state);
+  for (const auto& [router, entry] : database_.all()) *message.add_link_states() = entry.state;
+  timers_.set_no_later_than(Timer::advertise, now + kGatherTime);
+}
+
+void Router::handle_link_state(AdjacencyId from, const pb::LinkState& state, Instant now) {
+  const RouterId origin{state.router()};
+  if (origin == router_id()) {
+    if (std::pair(state.run(), state.sequence()) <= std::pair(own_state_.run(), own_state_.sequence()))
+      return;
+    rival_run_ = std::max(rival_run_, state.run());
+    timers_.set_no_later_than(Timer::reclaim, now + kReclaimDelay);
+    return;
+  }
+  using enum LinkStates::News;
+  const LinkStates::News news = database_.learn(state);
+  if (news == no_room) count("too_many_routers");
+  if (news == none || news == no_room) return;
+  flood(state, from);
+  if (news == new_run) forest_.forget(origin, now);
+  if (news != refreshed) note_topology_change(now);
+}
+
+void Router::handle_tree_records(AdjacencyId from, const pb::Message& message, Instant now) {
+  const auto tree_of = [&](uint32_t handle) { return open_tree(names_.at(from).at(handle), now); };
+  for (const pb::TreeName& name : message.names()) tree_of(name.handle());
+  for (const pb::Heartbeat& heartbeat : message.heartbeats()) {
+    const bool is_initial = heartbeat.type() == raw(HeartbeatType::initial);
+    // The link states that the egress planned by came first, and the reverse-path check must use them.
+    if (is_initial && timers_.is_running(Timer::view)) update_view(now);
+    if (is_initial || heartbeat.refused()) forest_.reconsider_balance(now);
+    if (Tree* tree = tree_of(heartbeat.tree())) tree->handle_heartbeat(from, heartbeat, now);
+  }
+  for (const pb::HeightAdvertisement& advertisement : message.heights()) {
+    forest_.reconsider_balance(now);
+    if (Tree* tree = tree_of(advertisement.tree())) tree->handle_height(from, advertisement, now);
+  }
+  for (const pb::QueryPropagate& query : message.queries()) {
+    if (Tree* tree = tree_of(query.tree())) tree->handle_query(from, query);
+  }
+  for (const uint32_t handle : message.prunes()) {
+    if (Tree* tree = tree_of(handle)) tree->handle_prune(from);
+  }
+  for (const uint32_t handle : message.height_queries()) {
+    if (Tree* tree = tree_of(handle)) tree->handle_height_query(from);
+  }
+}
+
+Tree* Router::open_tree(const TreeId& id, Instant now) {
+  const LinkStates::Entry* entry = database_.find(id.lineage.egress);
+  if (entry == nullptr || entry->egress->run != id.run ||
+      id.lineage.service >= entry->egress->services.size())
+    return nullptr;
+  if (id.lineage.egress == router_id()) return forest_.open_existing(id);
+  return &forest_.open(id, entry->egress, now);
+}
+
+void Router::advertise(Instant now) {
+  own_state_.set_sequence(own_state_.sequence() + 1);
+  own_state_.clear_links();
+  for (const auto& [id, link] : context_.links) {
+    pb::LinkState::Link& added = *own_state_.add_links();
+    added.set_neighbor(raw(link.router));
+    added.set_port(raw(link.port));
+    added.set_remote_port(raw(link.remote_port));
+    added.set_cost(link.cost);
+    added.set_bandwidth(raw(link.bandwidth));
+    added.set_mtu(neighbors().find(id)->mtu);
+    added.set_session(neighbors().find(id)->session);
+  }
+  if (database_.learn(own_state_) != LinkStates::News::refreshed) note_topology_change(now);
+  flood(own_state_);
+  timers_.set(Timer::advertise, now + context_.settings.replace_interval);
+}
+
+void Router::flood(const pb::LinkState& state, AdjacencyId except) {
+  for (const auto& [id, link] : context_.links) {
+    if (id != except) *context_.outbox.message(id, Outbox::Kind::link_state).add_link_states() = state;
+  }
+}
+
+void Router::note_topology_change(Instant now) {
+  timers_.set_no_later_than(Timer::view, now + kGatherTime);
+  if (const auto delay = context_.settings.rebuild_delay) {
+    unsettled_since_ = std::min(unsettled_since_, now);
+    timers_.set(Timer::rebuild, std::min(now + *delay, unsettled_since_ + kLongestUnrest * *delay));
+  }
+}
+
+void Router::update_view(Instant now) {
+  timers_.stop(Timer::view);
+  context_.view.emplace(router_id(), database_);
+  for (const RouterId back : database_.compare_with(*context_.view, now)) flood(database_.find(back)->state);
+  const Instant since = database_.longest_unreachable();
+  timers_.set(Timer::purge,
+              since == kNever ? kNever : since + context_.settings.dead_time + context_.settings.purge_time);
+  forest_.handle_new_view();
+}
+
+// 4.1.1. The trees before these keep working until nobody uses them.
+void Router::replace_trees(Instant now) {
+  if (timers_.is_running(Timer::view)) update_view(now);
+  const std::shared_ptr<const Egress> egress = database_.find(router_id())->egress;
+  ++last_tree_number_;
+  for (uint32_t service = 0; service < egress->services.size(); ++service)
+    forest_.open({{router_id(), service}, egress->run, last_tree_number_}, egress, now).plant(now);
+  unsettled_since_ = kNever;
+  timers_.stop(Timer::rebuild);
+  timers_.set(Timer::replace, now + context_.settings.replace_interval);
+}
+
+void Router::on_deadline(Instant now) {
+  if (timers_.take_due(Timer::reclaim, now)) {
+    count("router_id_reclaimed");
+    log(LogLevel::warning,
+        "the network knows a later run of this router; if this repeats, give one of the two another "
+        "--router-id");
+    own_state_.set_run(rival_run_ + 1);
+    forest_.forget(router_id(), now);
+    advertise(now);
+    replace_trees(now);
+  }
+  if (timers_.take_due(Timer::advertise, now)) advertise(now);
+  if (timers_.take_due(Timer::view, now)) update_view(now);
+  if (timers_.take_due(Timer::purge, now)) {
+    const Duration memory = context_.settings.dead_time + context_.settings.purge_time;
+    update_view(now);
+    for (const RouterId gone : database_.purge(now - memory)) forest_.forget(gone, now);
+    update_view(now);
+  }
+  if (timers_.take_due(Timer::rebuild, now) || timers_.take_due(Timer::replace, now)) replace_trees(now);
+  if (timers_.take_due(Timer::heartbeat, now)) {
+    forest_.refresh_own_trees();
+    timers_.set(Timer::heartbeat, now + context_.settings.heartbeat_interval);
+  }
+  context_.labels.handle_deadline(now);
+  forest_.handle_deadline(now);
+  finish(now);
+}
+
+Instant Router::next_deadline() const {
+  return std::min({timers_.next(), forest_.next_deadline(), context_.labels.next_deadline()});
+}
+
+void Router::finish(Instant now) {
+  forest_.update(now);
+  context_.outbox.flush(
+      [this](AdjacencyId to, std::string_view type, ByteView message) { send(to, type, message); });
+  if (std::exchange(saved_extent_, context_.labels.extent()) == context_.labels.extent()) return;
+  Bytes state;
+  append_big_endian(state, saved_extent_);
+  save_state(std::move(state));
+}
+
+void Router::add_commands(std::vector<Command>& commands) {
+  commands.push_back({"show trees", "Every tree, with this router's height, label and downstream neighbour",
+                      [this](const Call&) { return Report{trees_view(forest_, context_)}; }});
+  commands.push_back(
+      {"show heights EGRESS", "Each neighbour's place on the trees of one egress", [this](const Call& call) {
+         return Report{heights_view(forest_, parse_router_id(call.arguments.at(0)), neighbors())};
+       }});
+  commands.push_back({"show load", "How many trees leave by each link",
+                      [this](const Call&) { return Report{load_view(context_, neighbors())}; }});
+  commands.push_back({"show topology", "The link-state database",
+                      [this](const Call&) { return Report{topology_view(database_, *context_.view)}; }});
+  commands.push_back({"rebuild trees", "Replace this router's trees now", [this](const Call& call) {
+                        if (own_state_.prefixes().empty())
+                          throw Error("this router roots no tree; start it with --announce");
+                        replace_trees(call.now);
+                        finish(call.now);
+                        return Report{Table::record("rebuilt").field("number", last_tree_number_)};
+                      }});
+}
+
+void Router::add_status(Table& status) const {
+  const Settings& settings = context_.settings;
+  status.field("creation", kCreationNames.at(raw(settings.creation)))
+      .field("repair", kRepairNames.at(raw(settings.repair)))
+      .field("transit", settings.transit)
+      .field("balance", settings.balance)
+      .field("balance_threshold", context_.threshold)
+      .field("routers", context_.view->routers())
+      .field("trees", forest_.lineages().size())
+      .field("draining_labels", context_.labels.draining())
+      .field("rebuild_pending", timers_.is_running(Timer::rebuild));
+}
+
+}  // namespace sb::dam

@@ -1,0 +1,53 @@
+#pragma once
+
+#include "daemons/damd/forest.hpp"
+#include "libcore/config/daemon.hpp"
+#include "libcore/engine/router_engine.hpp"
+#include "libcore/engine/timers.hpp"
+
+namespace sb::dam {
+
+// DAM's engine. It floods link states, roots this router's trees, and hands each record to its tree.
+class Router final : public RouterEngine {
+ public:
+  Router(const Startup& startup, const CommonSettings& common, const Settings& settings);
+
+ private:
+  enum class Timer : uint8_t { advertise, reclaim, view, rebuild, replace, heartbeat, purge, count };
+
+  void on_neighbor_up(const Neighbor& neighbor, Instant now) override;
+  void on_neighbor_down(const Neighbor& neighbor, Instant now) override;
+  bool on_message(const Neighbor& from, ByteView bytes, Instant now) override;
+  void on_port_changed(Instant now) override;
+  void on_deadline(Instant now) override;
+  Instant next_deadline() const override;
+  void add_commands(std::vector<Command>& commands) override;
+  void add_status(Table& status) const override;
+
+  void handle_greeting(const Neighbor& from, const pb::Greeting& greeting, Instant now);
+  void handle_link_state(AdjacencyId from, const pb::LinkState& state, Instant now);
+  void handle_tree_records(AdjacencyId from, const pb::Message& message, Instant now);
+  // Null if the tree's egress has restarted since, or has retired it and is this router.
+  Tree* open_tree(const TreeId& id, Instant now);
+
+  void advertise(Instant now);
+  void flood(const pb::LinkState& state, AdjacencyId except = kNobody);
+  void note_topology_change(Instant now);
+  void update_view(Instant now);
+  void replace_trees(Instant now);
+  // Ends every event: updates the trees that it touched, and sends what they have to say.
+  void finish(Instant now);
+
+  Context context_;
+  LinkStates database_;
+  Forest forest_;
+  pb::LinkState own_state_;
+  uint64_t rival_run_ = 0;
+  uint64_t last_tree_number_ = 0;
+  std::map<AdjacencyId, std::unordered_map<uint32_t, TreeId>> names_;  // By each neighbour's handles.
+  Timers<Timer> timers_;
+  Instant unsettled_since_ = kNever;
+  uint32_t saved_extent_ = 0;
+};
+
+}  // namespace sb::dam

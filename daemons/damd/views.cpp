@@ -1,0 +1,74 @@
+#include "daemons/damd/views.hpp"
+
+namespace sb::dam {
+namespace {
+
+Value height_value(const std::optional<Height>& height) { return height ? describe(*height) : Value(); }
+
+Value label_value(std::optional<Label> label) { return label ? raw(*label) : Value(); }
+
+Value router_value(const Context& context, AdjacencyId link) {
+  return link == kNobody ? Value() : to_string(context.links.at(link).router);
+}
+
+std::string_view direction(const Tree& tree, const Tree::Peer& peer) {
+  if (peer.link.id == tree.downstream()) return "downstream";
+  if (tree.egress().repair == Repair::pre_planned) return peer.is_upstream ? "upstream" : "none";
+  if (!tree.height() || !peer.height) return "none";
+  return tree.is_downhill(peer) ? "downhill" : "uphill";
+}
+
+}  // namespace
+
+Table trees_view(const Forest& forest, const Context& context) {
+  Table table{
+      "trees",
+      {"egress", "class", "number", "repair", "state", "height", "label", "downstream", "alternative"}};
+  for (const auto& [lineage, generations] : forest.lineages()) {
+    for (const auto& tree : generations.trees) {
+      table.add_row({to_string(lineage.egress), printable(tree->service().name()), tree->id().number,
+                     kRepairNames.at(raw(tree->egress().repair)), tree->state(), height_value(tree->height()),
+                     label_value(tree->label()), router_value(context, tree->downstream()),
+                     router_value(context, tree->alternative())});
+    }
+  }
+  return table;
+}
+
+Table heights_view(const Forest& forest, RouterId egress, const NeighborTable& neighbors) {
+  if (forest.lineages_of(egress).empty())
+    throw Error("no tree of {} is known here; 'show trees' lists them", to_string(egress));
+  Table table{"heights",
+              {"class", "number", "neighbor", "interface", "direction", "height", "label", "utilisation"}};
+  for (const auto& [lineage, generations] : forest.lineages_of(egress)) {
+    for (const auto& tree : generations.trees) {
+      for (const Tree::Peer& peer : tree->peers()) {
+        table.add_row({printable(tree->service().name()), tree->id().number, to_string(peer.link.router),
+                       neighbors.port(peer.link.port)->name, direction(*tree, peer),
+                       height_value(peer.height), label_value(peer.label), peer.utilisation});
+      }
+    }
+  }
+  return table;
+}
+
+Table load_view(const Context& context, const NeighborTable& neighbors) {
+  Table table{"load", {"neighbor", "interface", "trees"}};
+  for (const auto& [id, link] : context.links)
+    table.add_row({to_string(link.router), neighbors.port(link.port)->name, context.load(id)});
+  return table;
+}
+
+Table topology_view(const LinkStates& database, const NetworkView& view) {
+  Table table{"topology", {"router", "distance", "sequence", "transit", "prefixes", "neighbors"}};
+  for (const auto& [router, entry] : database.all()) {
+    Words links;
+    for (const pb::LinkState::Link& link : entry.state.links())
+      links.push_back(fmt::format("{} cost {}", to_string(RouterId{link.neighbor()}), link.cost()));
+    table.add_row({to_string(router), view.distance_to(router), entry.state.sequence(), entry.state.transit(),
+                   entry.egress->prefixes.size(), links});
+  }
+  return table;
+}
+
+}  // namespace sb::dam
