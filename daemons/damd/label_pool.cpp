@@ -3,9 +3,9 @@
 namespace sb::dam {
 
 // Half of the range is always left, or a daemon that restarts again and again would run out.
-LabelPool::LabelPool(Fib& fib, LabelRange range, uint32_t inherited, Instant now)
-    : fib_(fib), range_(range), end_(inherited <= range.count / 2 ? inherited : 0) {
-  for (uint32_t offset = 0; offset < end_; ++offset) resting_.push_back({offset, now + kRestTime});
+void LabelPool::inherit(uint32_t extent, Instant now) {
+  if (extent > range_.count / 2) return;
+  for (; end_ < extent; ++end_) resting_.push_back({end_, now + kRestTime});
 }
 
 std::optional<Label> LabelPool::take(Instant now) {

@@ -15,8 +15,10 @@ class LabelPool {
   static constexpr Duration kDrainTime = 2s;
   static constexpr Duration kRestTime = 60s;
 
-  // `inherited` is the previous run's extent(). Those labels rest first.
-  LabelPool(Fib& fib, LabelRange range, uint32_t inherited, Instant now);
+  LabelPool(Fib& fib, LabelRange range) : fib_(fib), range_(range) {}
+
+  // Makes the labels below an earlier run's extent() rest, because neighbours may still be sending them.
+  void inherit(uint32_t extent, Instant now);
 
   std::optional<Label> take(Instant now);
   void release(Label label, Instant now);

@@ -21,8 +21,10 @@ void PlannedTree::steer(Instant now) {
     return;
   }
   if (!is_attached() || !is_needed()) downstream_ = kNobody;
-  if (downstream_ == kNobody && (!is_needed() || !standing_.reachable)) set_height(std::nullopt, now);
-  doubts_downstream_ &= is_attached();
+  // A replaced tree is not worth a repair, and may have no root any more.
+  const bool is_hopeless = !standing_.reachable || standing_.superseded;
+  if (downstream_ == kNobody && (!is_needed() || is_hopeless)) set_height(std::nullopt, now);
+  doubts_downstream_ &= is_attached() && !is_hopeless;
 
   // The cheapest answer to a query: sink, if the present neighbour leaves room.
   for (const Peer& peer : peers_) {
@@ -30,8 +32,8 @@ void PlannedTree::steer(Instant now) {
       lower_to(peer.below - 1);
   }
 
-  seeks_way_ = doubts_downstream_ || (!is_attached() && is_needed() && standing_.reachable &&
-                                      (height() || has_upstream() || may_join(now)));
+  seeks_way_ =
+      !is_attached() && is_needed() && standing_.reachable && (height() || has_upstream() || may_join(now));
   const bool plans_ahead = is_attached() && !standing_.superseded;
   if (planned_for_ == downstream_ || (!seeks_way_ && !plans_ahead)) return;
   plan_ = is_attached() ? route_round(find(downstream_)->link) : route({});
@@ -80,7 +82,7 @@ std::optional<Tree::Query> PlannedTree::wanted_query() {
     if (peer.owed == HeartbeatType::healing && peer.below != INT64_MAX && !can_answer(peer))
       consider(query_along(peer.steps, peer.below - 1));
   }
-  if (!seeks_way_) return best;
+  if (!seeks_way_ && !doubts_downstream_) return best;
   consider(query_along(plan_, INT64_MAX));
   if (!best && doubts_downstream_) best = Query{downstream_, QueryType::healing, height()->beta};
   return best;

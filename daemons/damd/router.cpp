@@ -31,11 +31,10 @@ bool names_every_tree(const pb::Message& message, const Names& names) {
 
 Router::Router(const Startup& startup, const CommonSettings& common, const Settings& settings)
     : RouterEngine(kAllocation, startup, common.hello_interval),
-      context_{
-          startup.router_id, settings, startup.fib,
-          LabelPool(startup.fib, kAllocation.labels, saved_label_extent(startup.saved_state), startup.now),
-          [this](std::string_view counter) { count(counter); }},
+      context_{startup.router_id, settings, startup.fib, LabelPool(startup.fib, kAllocation.labels),
+               [this](std::string_view counter) { count(counter); }},
       forest_(context_, common.announce) {
+  context_.labels.inherit(saved_label_extent(startup.saved_state), startup.now);
   own_state_.set_router(raw(router_id()));
   own_state_.set_run(raw(epoch()));
   own_state_.set_transit(settings.transit);
@@ -99,6 +98,8 @@ void Router::handle_greeting(const Neighbor& from, const pb::Greeting& greeting,
 void Router::handle_link_state(AdjacencyId from, const pb::LinkState& state, Instant now) {
   const RouterId origin{state.router()};
   if (origin == router_id()) {
+    // This arrives before any tree does, and stands in for a state file that was lost.
+    if (state.run() != own_state_.run()) context_.labels.inherit(state.label_extent(), now);
     if (std::pair(state.run(), state.sequence()) <= std::pair(own_state_.run(), own_state_.sequence()))
       return;
     rival_run_ = std::max(rival_run_, state.run());
@@ -150,6 +151,7 @@ Tree* Router::open_tree(const TreeId& id, Instant now) {
 
 void Router::advertise(Instant now) {
   own_state_.set_sequence(own_state_.sequence() + 1);
+  own_state_.set_label_extent(context_.labels.extent());
   own_state_.clear_links();
   for (const auto& [id, link] : context_.links) {
     pb::LinkState::Link& added = *own_state_.add_links();
@@ -243,6 +245,7 @@ void Router::finish(Instant now) {
   Bytes state;
   append_big_endian(state, saved_extent_);
   save_state(std::move(state));
+  timers_.set_no_later_than(Timer::advertise, now + kRepairHeadStart);
 }
 
 void Router::add_commands(std::vector<Command>& commands) {

@@ -71,7 +71,8 @@ void Settings::add_to(Options& options) {
       flag_option("transit", "Install no routes, and be on a tree only to carry for others", transit),
       flag_option("balance", "Spread trees over this router's downhill links (DAM-LB)", balance),
       {"balance-threshold", "N",
-       "Refuse to take over a tree whose link here carries more; default: trees / (mean degree - 1)",
+       "Refuse to take over a tree whose link here carries more; default: trees / (mean degree - 1), or the "
+       "asker's load",
        [this](auto text) { balance_threshold = static_cast<uint32_t>(parse_integer(text, 0, INT32_MAX)); }},
       timer_option("maintenance-time", "Without a heartbeat for this long, seek another way",
                    maintenance_time),

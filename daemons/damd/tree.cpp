@@ -102,8 +102,11 @@ void Tree::handle_query(AdjacencyId from, const pb::QueryPropagate& query) {
   Peer* peer = find(from);
   if (peer == nullptr) return;
   const bool is_balancing = query.type() == raw(QueryType::balancing);
-  // 5.2.1. A router that is not on the tree refuses too: joining would load more links.
-  if (is_balancing && (!is_attached() || context_.load(downstream_) > context_.threshold)) {
+  // By the threshold of 5.2.1 alone, neighbours that are all above it would refuse each other for ever.
+  const uint32_t limit =
+      context_.settings.balance_threshold.value_or(std::max(context_.threshold, query.utilisation()));
+  // A router that is not on the tree refuses too: joining would load more links.
+  if (is_balancing && (!is_attached() || context_.load(downstream_) > limit)) {
     peer->is_owed_refusal = true;
     return;
   }

@@ -37,7 +37,8 @@ pb::Heartbeat& Tree::add_heartbeat(Peer& peer, HeartbeatType type) {
 
 void Tree::tell(Peer& peer) {
   if (standing_.newest && standing_.reachable) introduce(peer);
-  const bool answers = label_ && peer.is_upstream && can_answer(peer);
+  // After a reversal, a neighbour that was upstream and is now downhill has no use for the new label.
+  const bool answers = label_ && peer.is_upstream && can_answer(peer) && (peer.owed || !is_downhill(peer));
   const bool keeps = peer.is_upstream && peer.told_label == label_;
   const std::optional<Label> offer = holds_backups() || answers || keeps ? label_ : std::nullopt;
   bool label_is_news = std::exchange(peer.told_label, offer) != offer;
@@ -74,6 +75,7 @@ void Tree::send_query(const Query& query) {
   pb::QueryPropagate& record = *message_for(peer, Outbox::Kind::query).add_queries();
   record.set_tree(handle_);
   record.set_type(raw(query.type));
+  if (query.type == QueryType::balancing) record.set_utilisation(context_.load(downstream_));
   if (query.below != INT64_MAX) record.set_below(static_cast<uint64_t>(std::max<int64_t>(query.below, 1)));
   encode_steps(query.route, *record.mutable_route());
 }

@@ -68,7 +68,7 @@ double heal(Simulator& simulator, EndId end, const std::vector<NodeId>& egresses
 }
 
 // The thesis's links: 64 kbit/s and no propagation delay. Each sample cuts a link that all its trees use.
-void add_healing_rows(Table& table, Topology topology, size_t trees, size_t most_samples, double thesis_ms) {
+void add_healing_rows(Table& table, Topology topology, size_t trees, size_t most_samples, double target_ms) {
   for (Link& link : topology.links) link.delay = Duration::zero();
   Simulator survey(plan_dam(topology, {}));
   require_none(settle_and_check(survey));
@@ -94,7 +94,8 @@ void add_healing_rows(Table& table, Topology topology, size_t trees, size_t most
     }
     if (times.empty()) continue;
     table.add_row({topology.name, trees, repair, times.size(), std::ranges::count(times, 0.0),
-                   std::ranges::min(times), median(times), std::ranges::max(times), thesis_ms});
+                   std::ranges::count_if(times, [&](double time) { return time <= target_ms; }),
+                   std::ranges::min(times), median(times), std::ranges::max(times), target_ms});
   }
 }
 
@@ -223,11 +224,11 @@ Report bench_dam(const BenchOptions& options) {
   };
   const Topology nsfnet = load_or("nsfnet_14.gml", "random:14x21");
   options.progress("dam: healing");
-  Table healing{
-      "dam_healing",
-      {"topology", "trees", "repair", "cuts", "at_once", "best_ms", "median_ms", "worst_ms", "thesis_ms"}};
+  Table healing{"dam_healing",
+                {"topology", "trees", "repair", "cuts", "at_once", "within_target", "best_ms", "median_ms",
+                 "worst_ms", "target_ms"}};
   add_healing_rows(healing, nsfnet, 1, options.quick ? 20 : 200, 10.5);
-  add_healing_rows(healing, load_topology("random:50x116"), 25, options.quick ? 3 : 40, 126.5);
+  add_healing_rows(healing, load_topology("random:50x116"), 25, options.quick ? 3 : 40, 126.0 / 2);
 
   std::vector<Topology> networks;
   if (os::exists(options.datasets + "/zoo")) {

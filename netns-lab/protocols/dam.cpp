@@ -98,7 +98,8 @@ class Dam final : public Protocol {
   bool is_periodic(std::string_view type) const override {
     return type == "hello" || type == "heartbeat_refresh";
   }
-  Duration quiet_time() const override { return 3s; }
+  // Longer than a label drains, and than a channel waits to repeat itself after heavy loss.
+  Duration quiet_time() const override { return 6s; }
 
   bool is_ingress(const Deployment& deployment, NodeId node) const override {
     return std::ranges::none_of(deployment.processes, [&](const Process& process) {

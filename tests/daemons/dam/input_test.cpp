@@ -1,0 +1,123 @@
+// Bad flags, bad commands, and a neighbour that talks nonsense.
+#include "daemons/damd/daemon.hpp"
+#include "daemons/damd/protocol.hpp"
+#include "libcore/engine/router_engine.hpp"
+#include "tests/daemons/dam/network.hpp"
+
+namespace sb::test {
+namespace {
+
+// Greets its neighbour, and then sends it the messages of the test.
+class ScriptedDamPeer final : public RouterEngine {
+ public:
+  ScriptedDamPeer(const Startup& startup, std::vector<Bytes> script)
+      : RouterEngine(dam::kAllocation, startup, 250ms), script_(std::move(script)) {}
+
+ private:
+  void on_neighbor_up(const Neighbor& neighbor, Instant /*now*/) override {
+    dam::pb::Message greeting;
+    greeting.mutable_greeting();
+    send(neighbor.id, "greeting", greeting.SerializeAsString());
+    for (const Bytes& message : script_) send(neighbor.id, "script", message);
+  }
+  void on_neighbor_down(const Neighbor& /*neighbor*/, Instant /*now*/) override {}
+  bool on_message(const Neighbor& /*from*/, ByteView /*message*/, Instant /*now*/) override { return true; }
+  void on_deadline(Instant /*now*/) override {}
+  Instant next_deadline() const override { return kNever; }
+  void add_commands(std::vector<Command>& /*commands*/) override {}
+  void add_status(Table& /*status*/) const override {}
+
+  std::vector<Bytes> script_;
+};
+
+class ScriptedDamDaemon final : public Daemon {
+ public:
+  explicit ScriptedDamDaemon(std::vector<Bytes> script)
+      : Daemon({"damd", "", dam::kAllocation}), script_(std::move(script)) {}
+  std::unique_ptr<Engine> start(const Startup& startup) const override {
+    return std::make_unique<ScriptedDamPeer>(startup, script_);
+  }
+
+ private:
+  std::vector<Bytes> script_;
+};
+
+// The third router runs the script.
+DamPlan with_script(const std::vector<Bytes>& script) {
+  DamPlan plan;
+  plan.options.configure = [script](const lab::Process& process) -> std::unique_ptr<Daemon> {
+    if (process.node != 2) return lab::configure_daemon(process);
+    auto daemon = std::make_unique<ScriptedDamDaemon>(script);
+    daemon->configure(process.arguments);
+    return daemon;
+  };
+  return plan;
+}
+
+// It names handle 0, so that only the edit makes it wrong.
+Bytes dam_message(const std::function<void(dam::pb::Message&)>& edit) {
+  dam::pb::Message message;
+  message.add_names();
+  edit(message);
+  return message.SerializeAsString();
+}
+
+}  // namespace
+
+TEST_CASE("damd counts and drops malformed messages") {
+  const std::vector<Bytes> bad{
+      "\xff\xff\xff",
+      dam_message([](auto& message) { message.mutable_greeting(); }),
+      dam_message([](auto& message) { message.add_prunes(7); }),
+      dam_message([](auto& message) { message.add_names()->set_handle(UINT32_MAX); }),
+      dam_message([](auto& message) { message.add_heartbeats()->set_type(4); }),
+      dam_message([](auto& message) { message.add_heartbeats()->set_type(1); }),
+      dam_message([](auto& message) { message.add_heartbeats()->set_label(200'000); }),
+      dam_message([](auto& message) { message.add_heartbeats()->add_branch()->set_descendants(1); }),
+      dam_message([](auto& message) { message.add_heights()->mutable_height()->set_beta(INT64_MIN); }),
+      dam_message([](auto& message) { message.add_queries()->set_type(2); }),
+      dam_message([](auto& message) { message.add_link_states()->set_prefixes("\x09"); }),
+      dam_message([](auto& message) { message.add_link_states()->set_repair(3); }),
+      dam_message([](auto& message) { message.add_link_states()->add_links()->set_mtu(1500); }),
+      dam_message([](auto& message) { message.add_link_states()->add_services()->add_dscps(64); })};
+  std::vector<Bytes> script = bad;
+  script.push_back(dam_message([](auto& message) { message.add_prunes(0); }));
+  DamNetwork network(lab::load_topology("line:3"), with_script(script));
+  CHECK(field(network.tell("r2", "show counters"), "malformed_messages") == std::to_string(bad.size()));
+  CHECK(network.route("r1", "r2") == "r1 r2");
+}
+
+TEST_CASE("damd takes its router id back from a run that seems later, as after the clock stepped back") {
+  DamNetwork network(lab::load_topology("line:3"), with_script({dam_message([](auto& message) {
+                       auto& state = *message.add_link_states();
+                       state.set_router(raw(parse_router_id("10.0.0.1")));
+                       state.set_run(uint64_t{1} << 62);
+                     })}));
+  CHECK(field(network.tell("r1", "show counters"), "router_id_reclaimed") == "1");
+  CHECK(network.route("r2", "r1") == "r2 r1");
+}
+
+TEST_CASE("damd says what is wrong with a flag") {
+  const auto configure = [](Words flags) {
+    flags.emplace_back("--interface=e0");
+    dam::make_daemon()->configure(flags);
+  };
+  CHECK_THROWS_WITH(configure({"--repair=fast"}), Contains("on-demand"));
+  CHECK_THROWS_WITH(configure({"--dead-time=0s"}), Contains("out of range"));
+  CHECK_THROWS_WITH(configure({"--class=voice"}), Contains("no DSCP"));
+  CHECK_THROWS_WITH(configure({"--class=voice,dscp=1,avoid=10.0.0.1"}), Contains("not a link"));
+  CHECK_THROWS_WITH(configure({"--class=a,dscp=1", "--class=b,dscp=1"}), Contains("already"));
+  CHECK_NOTHROW(configure({"--config=" SWITCHBACK_SOURCE_DIR "/config/damd.toml"}));
+}
+
+TEST_CASE("damd rebuilds its trees on command, if it has any") {
+  DamNetwork network(lab::load_topology("line:2"), {.egresses = {"r1"}});
+  const int before = std::stoi(network.tree("r2", "r1")["number"]);
+  network.tell("r1", "rebuild trees");
+  network.settle();
+  CHECK(std::stoi(network.tree("r2", "r1")["number"]) == before + 1);
+  CHECK_THAT(network.simulator.command(1, {"rebuild", "trees"})->error, Contains("--announce"));
+  CHECK_THAT(network.simulator.command(0, {"show", "heights", "10.0.0.2"})->error, Contains("no tree"));
+}
+
+}  // namespace sb::test
