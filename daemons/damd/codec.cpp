@@ -24,7 +24,8 @@ bool is_sound(const pb::Service& service) {
 }
 
 bool is_sound(const pb::LinkState::Link& link) {
-  return link.cost() >= 1 && link.cost() <= kMaxCost && link.mtu() >= NeighborTable::kMinMtu;
+  return link.cost() >= 1 && link.cost() <= kMaxCost && link.mtu() >= NeighborTable::kMinMtu &&
+         is_sound_label(link.label()) && link.label() != kPopCode;
 }
 
 bool is_sound(const pb::TreeName& name) { return name.handle() < kMaxHandle; }

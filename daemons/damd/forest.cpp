@@ -149,7 +149,7 @@ void Forest::set_loaded_link(Generations& generations, AdjacencyId link) {
 
 void Forest::update_routes(RouterId egress) {
   if (egress == context_.self || context_.settings.transit) return;
-  Group group{.mtu = context_.view->mtu() - kLabelSize};
+  Group group;
   const Tree* ordinary = nullptr;
   for (const auto& [lineage, generations] : lineages_of(egress)) {
     const Tree* tree = generations.active();
@@ -164,6 +164,7 @@ void Forest::update_routes(RouterId egress) {
   // Routes stay while their tree heals.
   const bool is_healing = routes_.contains(egress) && context_.view->distance_to(egress);
   if (ordinary != nullptr && (!group.hops.empty() || is_healing)) {
+    group.mtu = context_.view->mtu() - ordinary->depth() * kLabelSize;
     routes_.set(egress, std::move(group), ordinary->egress().prefixes);
   } else {
     routes_.erase(egress);

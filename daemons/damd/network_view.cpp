@@ -2,6 +2,8 @@
 
 #include <algorithm>
 
+#include "daemons/damd/codec.hpp"
+
 namespace sb::dam {
 
 using graph::EdgeId;
@@ -54,9 +56,9 @@ void NetworkView::add_edges(const pb::LinkState& state, const LinkStates& databa
     if (back == far->state.links().end()) continue;
     graph_.add({vertex_of(RouterId{state.router()}), vertex_of(RouterId{link.neighbor()}), link.cost(),
                 back->cost()});
-    details_.push_back({PortId{link.port()}, PortId{back->port()},
-                        Rate{std::min(link.bandwidth(), back->bandwidth())},
-                        std::min(link.mtu(), back->mtu())});
+    details_.push_back(
+        {PortId{link.port()}, PortId{back->port()}, Rate{std::min(link.bandwidth(), back->bandwidth())},
+         std::min(link.mtu(), back->mtu()), decode_label(link.label()), decode_label(back->label())});
   }
 }
 
@@ -147,6 +149,33 @@ Steps NetworkView::route_to(RouterId egress, const Constraints& constraints, con
   for (Vertex at = self_; tree.next(at) != graph::kNone; at = tree.next(at))
     steps.push_back(step(at, tree.next_edge(at)));
   return steps;
+}
+
+const std::optional<NetworkView::Bypass>& NetworkView::bypass(const Link& link,
+                                                              const Constraints& constraints) const {
+  const auto [slot, added] = bypasses_.try_emplace({link.id, constraints.SerializeAsString()});
+  if (added) slot->second = find_bypass(link, constraints);
+  return slot->second;
+}
+
+std::optional<NetworkView::Bypass> NetworkView::find_bypass(const Link& link,
+                                                            const Constraints& constraints) const {
+  const Vertex far = vertex_of(link.router);
+  if (far == graph::kNone) return std::nullopt;
+  graph::EdgeMask mask = admitted(constraints);
+  exclude({.ports = {{routers_[self_], link.port}, {link.router, link.remote_port}}}, mask);
+  for (EdgeId id = 0; id < graph_.edge_count(); ++id) {
+    if (!details_[id].label_a || !details_[id].label_b) mask[id] = false;
+  }
+  const graph::SinkTree tree(graph_, mask, far);
+  if (!tree.reaches(self_)) return std::nullopt;
+  Bypass bypass{step(self_, tree.next_edge(self_))};
+  for (Vertex at = tree.next(self_); at != far; at = tree.next(at)) {
+    if (bypass.labels.size() + 1 == LabelStack::kMaxDepth) return std::nullopt;
+    const EdgeId edge = tree.next_edge(at);
+    bypass.labels.push_back(graph_.edge(edge).a == at ? *details_[edge].label_a : *details_[edge].label_b);
+  }
+  return bypass;
 }
 
 }  // namespace sb::dam

@@ -50,6 +50,8 @@ struct Link {
   PortId remote_port{};
   uint32_t cost = 1;
   Rate bandwidth{};  // The lower of the two ends', so that both judge a constraint alike.
+  bool has_sent_database = false;
+  std::optional<Label> label;  // Sends a packet over this link, for other routers' bypasses.
 };
 
 // One link of a source route.

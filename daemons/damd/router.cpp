@@ -57,6 +57,7 @@ void Router::on_neighbor_up(const Neighbor& neighbor, Instant /*now*/) {
 
 void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
   if (names_.erase(neighbor.id) == 0) return;
+  if (const auto label = context_.links.at(neighbor.id).label) context_.labels.release(*label, now);
   forest_.remove_link(neighbor.id, now);
   timers_.set_no_later_than(Timer::advertise, now + kRepairHeadStart);
   finish(now);
@@ -71,7 +72,7 @@ bool Router::on_message(const Neighbor& from, ByteView bytes, Instant now) {
   pb::Message message;
   if (!wire::parse(message, bytes) || !is_well_formed(message)) return false;
   if (message.has_greeting() == names_.contains(from.id)) return false;
-  if (message.has_greeting()) handle_greeting(from, message.greeting(), now);
+  if (message.has_greeting()) handle_greeting(from, message.greeting());
 
   auto& names = names_.at(from.id);
   for (const pb::TreeName& name : message.names())
@@ -79,19 +80,27 @@ bool Router::on_message(const Neighbor& from, ByteView bytes, Instant now) {
   const bool makes_sense = names_every_tree(message, names);
   if (makes_sense) {
     for (const pb::LinkState& state : message.link_states()) handle_link_state(from.id, state, now);
+    if (!message.link_states().empty()) announce_link(context_.links.at(from.id), now);
     handle_tree_records(from.id, message, now);
   }
   finish(now);
   return makes_sense;
 }
 
-void Router::handle_greeting(const Neighbor& from, const pb::Greeting& greeting, Instant now) {
+void Router::handle_greeting(const Neighbor& from, const pb::Greeting& greeting) {
   const Port& port = *neighbors().port(from.port);
   names_.try_emplace(from.id);
   forest_.add_link({from.id, from.router_id, from.port, from.remote_port, port.cost.value_or(1),
                     std::min(port.bandwidth, Rate{greeting.bandwidth()})});
   pb::Message& message = context_.outbox.message(from.id, Outbox::Kind::link_state);
   for (const auto& [router, entry] : database_.all()) *message.add_link_states() = entry.state;
+}
+
+// Not before the neighbour's database has come, which tells what labels an earlier run may have left in use.
+void Router::announce_link(Link& link, Instant now) {
+  if (std::exchange(link.has_sent_database, true)) return;
+  if (context_.settings.repair == Repair::backups) link.label = context_.labels.take(now);
+  if (link.label) fib().labels.set(*link.label, {{link.id}});
   timers_.set_no_later_than(Timer::advertise, now + kGatherTime);
 }
 
@@ -159,6 +168,7 @@ void Router::advertise(Instant now) {
     added.set_port(raw(link.port));
     added.set_remote_port(raw(link.remote_port));
     added.set_cost(link.cost);
+    added.set_label(encode_label(link.label));
     added.set_bandwidth(raw(link.bandwidth));
     added.set_mtu(neighbors().find(id)->mtu);
     added.set_session(neighbors().find(id)->session);

@@ -24,7 +24,8 @@ class Router final : public RouterEngine {
   void add_commands(std::vector<Command>& commands) override;
   void add_status(Table& status) const override;
 
-  void handle_greeting(const Neighbor& from, const pb::Greeting& greeting, Instant now);
+  void handle_greeting(const Neighbor& from, const pb::Greeting& greeting);
+  void announce_link(Link& link, Instant now);
   void handle_link_state(AdjacencyId from, const pb::LinkState& state, Instant now);
   void handle_tree_records(AdjacencyId from, const pb::Message& message, Instant now);
   // Null if the tree's egress has restarted since, or has retired it and is this router.

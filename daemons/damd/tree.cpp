@@ -245,11 +245,25 @@ Hops Tree::hops() const {
   std::ranges::sort(chosen.begin() + 1, chosen.end(), {}, [&](const Peer* peer) {
     return std::tuple(peer->link.port == primary->link.port, *peer->height, peer->link.cost, peer->link.id);
   });
-  chosen.resize(std::min(chosen.size(), kMaxHops));
+  const std::optional<Hop> last_resort = holds_backups() ? bypass(*primary) : std::nullopt;
+  chosen.resize(std::min(chosen.size(), kMaxHops - (last_resort ? 1 : 0)));
   Hops hops;
   for (const Peer* peer : chosen)
     hops.push_back({peer->link.id, peer->label == kPop ? LabelStack() : LabelStack{*peer->label}});
+  if (last_resort) hops.push_back(*last_resort);
   return hops;
+}
+
+// Many routers have only one link downhill. The bypass ends in the same label as that link, so it is downhill
+// too. When such a router reverses, its old label keeps the bypass, and carries the traffic until the DAG is
+// whole.
+std::optional<Hop> Tree::bypass(const Peer& peer) const {
+  const auto& bypass = context_.view->bypass(peer.link, service().constraints());
+  const Peer* first = bypass ? find(bypass->first) : nullptr;
+  if (first == nullptr) return std::nullopt;
+  Hop hop{first->link.id, bypass->labels};
+  if (peer.label != kPop) hop.labels.push_back(*peer.label);
+  return hop;
 }
 
 std::string_view Tree::state() const {

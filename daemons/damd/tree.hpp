@@ -83,6 +83,8 @@ class Tree {
   bool is_finished(Instant now) const;
   // The downstream neighbour, then the backups.
   Hops hops() const;
+  // The most labels that a packet may carry anywhere on this tree.
+  uint32_t depth() const { return holds_backups() ? LabelStack::kMaxDepth : 1; }
 
   const TreeId& id() const { return id_; }
   uint32_t handle() const { return handle_; }
@@ -138,6 +140,7 @@ class Tree {
   bool holds_backups() const { return egress_->repair == Repair::backups; }
   bool has_dag() const { return egress_->repair != Repair::pre_planned; }
   void handle_initial(Peer& from, const pb::Heartbeat& heartbeat, Instant now);
+  std::optional<Hop> bypass(const Peer& peer) const;
   void grow(std::span<const Step> branch);
   void watch_heartbeats(Instant now);
   void watch_queries(Instant now);

@@ -41,7 +41,13 @@ void check_dam_class(Inspection& inspection) {
   }
 }
 
-// A router needs one label at most for each tree that it can reach. More means that an old tree has stayed.
+size_t count_live_adjacencies(const Fib& fib) {
+  return static_cast<size_t>(std::ranges::count_if(
+      fib.adjacencies.entries(), [](const auto& entry) { return entry.second.liveness != Liveness::down; }));
+}
+
+// A router needs one label at most for each tree that it can reach, and each neighbour. More means that an
+// old tree has stayed.
 void check_dam_labels(Inspection& inspection) {
   const Deployment& deployment = inspection.simulator.deployment();
   std::map<size_t, size_t> trees;
@@ -54,7 +60,7 @@ void check_dam_labels(Inspection& inspection) {
     const NodeId node = deployment.processes[id].node;
     const Fib* fib = inspection.simulator.fib(id);
     if (fib != nullptr && deployment.processes[id].program == "damd" &&
-        fib->labels.size() >= trees[inspection.oracle.component(node)]) {
+        fib->labels.size() >= trees[inspection.oracle.component(node)] + count_live_adjacencies(*fib)) {
       inspection.report("stale", "{} still holds labels of retired trees", inspection.name(node));
     }
   }

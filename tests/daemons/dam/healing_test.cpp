@@ -26,7 +26,7 @@ TEST_CASE("DAM heals every survivable single failure before any link state is se
   const std::string repair = GENERATE(from_range(kDamRepairs));
   // In a ring every way round starts with one's own upstream. The others add a LAN, twin links, a bridge, and
   // costs that no inflation by the tree's dearest link would get past.
-  lab::Topology topology = GENERATE(lab::load_topology("ring:7"), lab::load_topology("random:10x14"),
+  lab::Topology topology = GENERATE(lab::load_topology("ring:11"), lab::load_topology("random:10x14"),
                                     linked({"a b c", "a d", "d e cost=40", "e c cost=1/30", "b f",
                                             "b f cost=9", "f g", "g e cost=50", "g h"}));
   for (lab::Link& link : topology.links) link.delay = 200us;
@@ -52,6 +52,27 @@ TEST_CASE("DAM heals every survivable single failure before any link state is se
   }
 }
 
+TEST_CASE("DAM with backups loses no packet that is sent after a cut is noticed, while its DAG reforms") {
+  const lab::Topology topology = lab::load_topology(GENERATE("ring:9", "random:12x17"));
+  const std::vector<lab::LinkId> bridges = lab::Oracle(topology).weak_points().bridges;
+  DamNetwork network(topology);
+  for (lab::LinkId link = 0; link < topology.links.size(); ++link) {
+    if (std::ranges::count(bridges, link) != 0) continue;
+    network.simulator.set_cut({link, 0}, lab::Cut::carrier);
+    network.simulator.wait(lab::Simulator::kCarrierDetection);
+    for (const lab::Probe& probe : network.simulator.connected_pairs()) {
+      if (probe.family == Family::ipv4) network.simulator.start_flow(probe, 1ms);
+    }
+    network.simulator.wait(100ms);
+    uint64_t lost = 0;
+    for (const lab::FlowResult& flow : network.simulator.finish_flows()) lost += flow.lost;
+    INFO(topology.link_name(link));
+    CHECK(lost == 0);
+    network.simulator.set_cut({link, 0}, lab::Cut::none);
+    network.require_sound();
+  }
+}
+
 TEST_CASE("DAM goes quiet in a partition, and rejoins without a new tree") {
   DamNetwork network(
       linked({"e a", "a b", "b c", "c a", "c d", "d b"}),
@@ -61,7 +82,7 @@ TEST_CASE("DAM goes quiet in a partition, and rejoins without a new tree") {
   CHECK(network.messages_during(2min).empty());
   CHECK(network.tree("d", "e")["state"] == "partitioned");
   CHECK(network.fib("d").routes().size() == 0);
-  CHECK(network.fib("a").labels.size() == 0);
+  CHECK(network.tree("a", "e")["label"] == to_string(Value()));
   network.restore("e", "a");
   network.simulator.wait(100ms);
   CHECK(network.route("d", "e").ends_with("a e"));

@@ -88,9 +88,10 @@ TEST_CASE("DAM: a prefix that several routers announce goes to the nearest, and 
   CHECK(goes_to("r2", "r5"));
 }
 
-TEST_CASE("DAM leaves room for a label on the narrowest link") {
-  const DamNetwork network(linked({"a b", "b c mtu=1400"}));
+TEST_CASE("DAM leaves room for its deepest label stack on the narrowest link") {
+  const DamNetwork network(linked({"a b", "b c mtu=1400"}), {.own_flags = {{"c", {"--repair=on-demand"}}}});
   CHECK(network.fib("a").lookup(parse_address(network.id("c")))->mtu == 1396);
+  CHECK(network.fib("c").lookup(parse_address(network.id("a")))->mtu == 1368);
 }
 
 TEST_CASE("DAM: a released label drains, then rests, and only then is the first choice again") {
@@ -119,7 +120,7 @@ TEST_CASE("DAM: a restarted router avoids its old labels, with or without its st
   if (!has_file) network.simulator.wipe_state(1);
   for (const lab::ProcessId process : {0U, 1U, 2U}) network.simulator.start_process(process);
   network.require_sound();
-  REQUIRE(network.fib("r2").labels.size() == 2);
+  REQUIRE(network.fib("r2").labels.size() == 4);  // Two trees and two links.
   for (const auto& [label, hops] : network.fib("r2").labels.entries()) CHECK(!before.contains(label));
 }
 
