@@ -3,9 +3,9 @@
 namespace sb::dam {
 namespace {
 
-// A repair takes a router one or two changes of height. In a partition they never end (2.6), so they are
+// A repair takes a router a few changes of height. In a partition they never end (2.6), so they are
 // paced until the database shows it.
-constexpr uint32_t kUnpacedChanges = 6;
+constexpr uint32_t kUnpacedChanges = 12;
 constexpr Duration kPace = 20ms;
 constexpr Duration kPaceMemory = 1s;
 

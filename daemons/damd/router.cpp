@@ -13,8 +13,12 @@ constexpr Duration kReclaimDelay = 1s;
 // A topology that never settles still gets new trees, after this many times the rebuild delay.
 constexpr int kLongestUnrest = 10;
 
-uint32_t saved_label_extent(ByteView state) {
-  return state.size() == sizeof(uint32_t) ? read_big_endian<uint32_t>(state, 0) : 0;
+// Without a state file, the first neighbour may not remember an earlier run either. Starting at one of 32
+// places then makes a clash unlikely.
+uint32_t earlier_label_extent(const Startup& startup) {
+  if (startup.saved_state.size() == sizeof(uint32_t))
+    return read_big_endian<uint32_t>(startup.saved_state, 0);
+  return static_cast<uint32_t>(mix(raw(startup.epoch)) % 32 * 128);
 }
 
 template <typename Names>
@@ -34,7 +38,7 @@ Router::Router(const Startup& startup, const CommonSettings& common, const Setti
       context_{startup.router_id, settings, startup.fib, LabelPool(startup.fib, kAllocation.labels),
                [this](std::string_view counter) { count(counter); }},
       forest_(context_, common.announce) {
-  context_.labels.inherit(saved_label_extent(startup.saved_state), startup.now);
+  context_.labels.inherit(earlier_label_extent(startup), startup.now);
   own_state_.set_router(raw(router_id()));
   own_state_.set_run(raw(epoch()));
   own_state_.set_transit(settings.transit);

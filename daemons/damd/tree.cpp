@@ -190,7 +190,10 @@ void Tree::keep_label(Instant now) {
       has_come(now + context_.settings.query_interval, now);
     }
   }
-  if (label_) context_.fib.labels.set(*label_, hops());
+  // While a reversal waits for its turn, the last hops still lead to a bypass.
+  const bool awaits_reversal =
+      holds_backups() && std::ranges::none_of(peers_, [&](const Peer& peer) { return is_downhill(peer); });
+  if (label_ && !awaits_reversal) context_.fib.labels.set(*label_, hops());
 }
 
 void Tree::set_height(std::optional<Height> height, Instant now) {

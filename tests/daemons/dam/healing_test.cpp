@@ -20,6 +20,7 @@ TEST_CASE("DAM survives the chaos seeds that once found a bug") {
   check_dam_chaos(3399);  // Two routers kept a replaced tree alive by asking each other for a label.
   check_dam_chaos(2596);  // After heavy loss, a height took more than 3 s to arrive.
   check_dam_chaos(3099);  // A router lost its state file, and reused labels that a neighbour still sent.
+  check_dam_chaos(3199);  // The same, when its only neighbour had restarted too.
 }
 
 TEST_CASE("DAM heals every survivable single failure before any link state is sent") {
