@@ -6,8 +6,8 @@
 
 namespace sb::test {
 
-inline const Words kDamRepairs{"--repair=backups", "--repair=on-demand", "--repair=pre-planned"};
-inline const Words kDamCreations{"--creation=edge", "--creation=distributed"};
+inline constexpr std::array kDamRepairs{"--repair=backups", "--repair=on-demand", "--repair=pre-planned"};
+inline constexpr std::array kDamCreations{"--creation=edge", "--creation=distributed"};
 
 struct DamPlan {
   Words flags;
