@@ -40,6 +40,9 @@ class IpvpDaemon final : public Daemon {
                                   "Announce these interfaces' networks, but do not speak there; repeatable",
                                   passive_));
     options.push_back(flag_option("default-route", "Announce 0.0.0.0/0 and ::/0", default_route_));
+    options.push_back(flag_option("nexthop-compat",
+                                  "Keep the routes readable to BIRD 2, at a cost to each change of path",
+                                  nexthop_compat_));
     options.push_back(number_option("multipath",
                                     "Share traffic among this many paths of equal cost; default: 1", 1,
                                     kMaxHops, settings_.rib.multipath));
@@ -52,6 +55,7 @@ class IpvpDaemon final : public Daemon {
   void finish(CommonSettings& common) override {
     settings_.rib.root_cause_notification = !no_root_cause_;
     common.passive = passive_;
+    common.nexthop_compat = nexthop_compat_;
     common.multipath = settings_.rib.multipath > 1;
     common.watches_kernel_routes = !passive_.empty() || !settings_.redistribute.empty();
     if (!default_route_) return;
@@ -62,6 +66,7 @@ class IpvpDaemon final : public Daemon {
   Settings settings_;
   Words passive_;
   bool default_route_ = false;
+  bool nexthop_compat_ = false;
   bool no_root_cause_ = false;
 };
 

@@ -203,6 +203,7 @@ Instant Speaker::tend_session(AdjacencyId id, Peer& peer, Instant now) {
   Instant next = peer.epoch != Epoch{} ? peer.last_heard + peer.hold_time : kNever;
   if (!carrier) return next;
   if (peer.ask_at <= now) {
+    peer.asked = ++last_request_;
     send_open(peer, false, true);
     peer.ask_at = now + kAskInterval;
   }
@@ -225,6 +226,7 @@ void Speaker::send_open(Peer& peer, bool is_begin, bool both_ways) {
   open.set_epoch(raw(epoch()));
   open.set_hold_time_ms(static_cast<uint32_t>(settings_.hold_time / 1ms));
   open.set_both_ways(both_ways);
+  open.set_request(peer.asked);
   post(peer, "open", message);
 }
 
@@ -262,6 +264,7 @@ bool Speaker::handle_open(AdjacencyId id, const proto::ipvp::Open& open, bool is
   if (open.epoch() == 0 || Epoch{open.epoch()} == epoch() || open.hold_time_ms() * 1ms < kShortestHoldTime)
     return false;
   if (peer.epoch == Epoch{}) peer.keepalive_at = now;
+  if (peer.epoch != Epoch{open.epoch()}) peer.answered = 0;
   peer.epoch = Epoch{open.epoch()};
   peer.id = RouterId{open.router_id()};
   peer.hold_time = std::min<Duration>(settings_.hold_time, open.hold_time_ms() * 1ms);
@@ -278,9 +281,11 @@ bool Speaker::handle_open(AdjacencyId id, const proto::ipvp::Open& open, bool is
   }
   // Our own request may have gone before the peer could hear it.
   if (open.both_ways()) {
+    if (peer.ask_at == kNever) peer.asked = ++last_request_;
     send_open(peer, false, false);
     peer.ask_at = now + kAskInterval;
   }
+  if (std::exchange(peer.answered, open.request()) == open.request() && peer.is_listening) return true;
   send_open(peer, true, false);
   peer.is_listening = peer.owes_end = true;
   peer.unconsumed = 0;

@@ -35,6 +35,8 @@ class Speaker final : public RouterEngine {
     Instant last_heard;
     Instant keepalive_at;
     Instant ask_at = kNever;  // While we wait for its table to begin.
+    uint64_t asked = 0;       // The number of our last request for it.
+    uint64_t answered = 0;
     LatencyCost latency;
     uint64_t consumed = 0;
 
@@ -103,6 +105,7 @@ class Speaker final : public RouterEngine {
   std::map<Epoch, Instant> unreachable_;
   Timers<Timer> timers_;
   Instant next_exchange_;
+  uint64_t last_request_ = 0;
   uint64_t refused_ = 0;
 };
 

@@ -34,6 +34,7 @@ struct CommonSettings {
   bool check_only = false;
   bool native_header = false;  // The userspace plane also speaks TRP's own header.
   bool multipath = false;
+  bool nexthop_compat = false;  // Routes stay readable to programs that know no nexthop objects.
   bool watches_kernel_routes = false;
   Words passive;  // Globs.
 

@@ -27,6 +27,7 @@ struct DataplaneSettings {
   std::function<void(const std::string&)> warn;  // For what the kernel refuses once the plane is running.
   bool native_header = false;
   bool multipath = false;
+  bool nexthop_compat = false;
 
   std::string device_name() const { return std::string(kOwnDevicePrefix) + std::string(allocation.name); }
 };

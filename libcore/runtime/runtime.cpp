@@ -82,7 +82,7 @@ class Runtime final : public Host {
       dataplane_ = open_dataplane(settings_.dataplane,
                                   {description_.allocation, settings_.run_dir, settings_.max_labels,
                                    [](const std::string& text) { write_log(LogLevel::warning, text); },
-                                   settings_.native_header, settings_.multipath},
+                                   settings_.native_header, settings_.multipath, settings_.nexthop_compat},
                                   fib_);
     }
     engine_ = daemon.start({fib_, router_id, new_epoch(), EventLoop::now(),

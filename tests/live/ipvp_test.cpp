@@ -23,7 +23,7 @@ void await_route(const Rig& rig, Router router, const std::string& prefix, bool 
 TEST_CASE("routes pass both ways between ipvpd and BIRD, through the kernel's table") {
   // r1 and r2 speak IPVP; r2 and r3 speak BGP.
   lab::Deployment deployment = lab::Deployment::plan(lab::load_topology("line:3"), "ipvp", {kC});
-  deployment.ensure_process(kB, "ipvpd", {"--redistribute=kernel"});
+  deployment.ensure_process(kB, "ipvpd", {"--redistribute=kernel", "--nexthop-compat"});
   const Rig rig = speaking(deployment);
   lab::number_links(*rig.lab, {1});
   const auto session = [](size_t end, const std::string& exports) {

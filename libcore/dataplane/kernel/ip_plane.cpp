@@ -10,7 +10,7 @@ class IpPlane final : public Dataplane {
   IpPlane(const DataplaneSettings& settings, const Fib& fib)
       : Dataplane(fib), host_(settings), context_{settings, fib}, routes_(context_) {
     host_.enable_forwarding();
-    host_.quieten_nexthops();
+    if (!settings.nexthop_compat) host_.quieten_nexthops();
   }
   IpPlane(const IpPlane&) = delete;
   IpPlane& operator=(const IpPlane&) = delete;

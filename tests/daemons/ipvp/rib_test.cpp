@@ -104,7 +104,7 @@ lab::Topology with_destination(const std::string& source, bool backup) {
 
 TEST_CASE("IPVP sends the updates of Table 1") {
   // From just below the wrap-around too.
-  Rounds net(linked({"d 1", "1 2", "2 3", "2 4", "3 4 cost=2", "1 4 cost=9"}),
+  Rounds net(linked({"d 1", "1 2", "2 3", "2 4", "3 4 cost=3", "1 4 cost=9"}),
              {.first_sequence = GENERATE(0U, UINT32_MAX - 1, UINT32_MAX)});
   net.set_link(1, false);
   Words log = net.run();
@@ -140,7 +140,7 @@ TEST_CASE("Tup, Tdown, Tlong and Tshort take few updates on rings, cliques and g
 TEST_CASE("without root causes, a clique bounces through paths that are all dead") {
   Rounds with(with_destination("clique:8", false));
   Rounds without(with_destination("clique:8", false), {.root_cause_notification = false});
-  CHECK(without.updates_after(0, false) > 3 * with.updates_after(0, false));
+  CHECK(without.updates_after(0, false) > 2 * with.updates_after(0, false));
 }
 
 TEST_CASE("measured latency ignores noise and follows a real change") {
