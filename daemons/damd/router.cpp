@@ -13,11 +13,14 @@ constexpr Duration kReclaimDelay = 1s;
 // A topology that never settles still gets new trees, after this many times the rebuild delay.
 constexpr int kLongestUnrest = 10;
 
+constexpr std::string_view kStateHeading = "damd-labels 1\n";
+
 // Without a state file, the first neighbour may not remember an earlier run either. Starting at one of 32
 // places then makes a clash unlikely.
 uint32_t earlier_label_extent(const Startup& startup) {
-  if (startup.saved_state.size() == sizeof(uint32_t))
-    return read_big_endian<uint32_t>(startup.saved_state, 0);
+  if (startup.saved_state.starts_with(kStateHeading) &&
+      startup.saved_state.size() == kStateHeading.size() + sizeof(uint32_t))
+    return read_big_endian<uint32_t>(startup.saved_state, kStateHeading.size());
   return static_cast<uint32_t>(mix(raw(startup.epoch)) % 32 * 128);
 }
 
@@ -256,7 +259,7 @@ void Router::finish(Instant now) {
   context_.outbox.flush(
       [this](AdjacencyId to, std::string_view type, ByteView message) { send(to, type, message); });
   if (std::exchange(saved_extent_, context_.labels.extent()) == context_.labels.extent()) return;
-  Bytes state;
+  Bytes state(kStateHeading);
   append_big_endian(state, saved_extent_);
   save_state(std::move(state));
   timers_.set_no_later_than(Timer::advertise, now + kRepairHeadStart);

@@ -172,7 +172,7 @@ bool Backbone::update(uint32_t number, const Crossings& crossings) {
       entry.set_is_crossing(link.first);
       entry.set_cost(link.second);
     }
-    if (Bytes state = own_.SerializeAsString(); std::exchange(flooded_, state) == state) break;
+    if (const Bytes state = own_.SerializeAsString(); std::exchange(flooded_, state) == state) break;
     BackboneMessage message;
     *message.add_states() = own_;
     message.mutable_states(0)->set_sequence(++sequence_);

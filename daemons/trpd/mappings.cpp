@@ -120,7 +120,8 @@ void Mappings::register_with_parent(const std::set<RouterId>& origins) {
 }
 
 // Without these, a router that announces 10.0.0.0/8 would draw in its branch's traffic for 10.1.0.0/16 too.
-void Mappings::send_exceptions(const Fib& fib, GroupId ignored) {
+std::map<Mappings::BranchId, std::vector<Prefix>> Mappings::find_exceptions(const Fib& fib,
+                                                                            GroupId ignored) const {
   std::unordered_multimap<Prefix, BranchId> covers;
   std::unordered_map<GroupId, BranchId> branch_of;
   PrefixLengths lengths;
@@ -142,12 +143,16 @@ void Mappings::send_exceptions(const Fib& fib, GroupId ignored) {
       }
     }
   };
-  if (!covers.empty()) {
-    for (const Prefix& prefix : own_.prefixes) consider(prefix, 0);
-    for (const auto& [prefix, group] : fib.routes().entries()) {
-      if (group != ignored) consider(prefix, branch_of[group]);
-    }
+  if (covers.empty()) return exceptions;
+  for (const Prefix& prefix : own_.prefixes) consider(prefix, 0);
+  for (const auto& [prefix, group] : fib.routes().entries()) {
+    if (group != ignored) consider(prefix, branch_of[group]);
   }
+  return exceptions;
+}
+
+void Mappings::send_exceptions(const Fib& fib, GroupId ignored) {
+  auto exceptions = find_exceptions(fib, ignored);
   for (const auto& [child, id] : live_) {
     proto::trp::Message message;
     message.set_exceptions(pack_prefixes(sorted_set(std::move(exceptions[id]))));

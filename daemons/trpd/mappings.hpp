@@ -68,6 +68,7 @@ class Mappings {
     Registration passed_on;  // From us down.
   };
 
+  std::map<BranchId, std::vector<Prefix>> find_exceptions(const Fib& fib, GroupId ignored) const;
   void refresh(RouterId id, uint32_t mtu);
   void register_with_parent(const std::set<RouterId>& origins);
 

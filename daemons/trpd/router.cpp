@@ -318,7 +318,7 @@ void Router::advertise(AdjacencyId id, Peer& peer) {
     entry.set_number(crossing.number);
     entry.set_hops(crossing.hops);
   }
-  if (Bytes bytes = message.SerializeAsString(); std::exchange(peer.told, bytes) != bytes)
+  if (const Bytes bytes = message.SerializeAsString(); std::exchange(peer.told, bytes) != bytes)
     send(id, "advertisement", bytes);
 }
 

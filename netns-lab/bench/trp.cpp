@@ -52,9 +52,9 @@ Report bench_trp(const BenchOptions& options) {
     allocation.add_row({source, allocation_kilobytes(source), paper});
   const double ours = measure_start("tiered:45", "trp", true).control_kilobytes;
   const double theirs = measure_start("tiered:45", "frr", true).control_kilobytes;
-  Table bytes{"trp_control_bytes",
-              {"topology", "trp_kb", "frr_kb", "ratio"},
-              {{"tiered:45", ours, theirs, ours / theirs}}};
+  const Table bytes{"trp_control_bytes",
+                    {"topology", "trp_kb", "frr_kb", "ratio"},
+                    {{"tiered:45", ours, theirs, ours / theirs}}};
 
   Table maps{"trp_maps",
              {"map", "routers", "seconds", "peak_mb", "mean_routes", "most_routes", "mean_labels",

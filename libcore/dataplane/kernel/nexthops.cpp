@@ -184,7 +184,12 @@ std::pair<Hops, size_t> Nexthops::wanted_hops(const PathKey& key) const {
            fib.adjacencies.find(other.via)->port == fib.adjacencies.find(wanted.front().via)->port;
   });
   const Hop* standby = fib.choose(rest);
-  wanted.push_back(standby != nullptr ? *standby : Hop{kThisRouter, {}});
+  if (standby != nullptr) {
+    wanted.push_back(*standby);
+  } else if (context_.settings.allocation.labels.count == 0) {
+    // Not with labels: a popped packet returns through the loopback, and IPv6 would then prefer that member.
+    wanted.push_back({kThisRouter, {}});
+  }
   return {wanted, active};
 }
 
