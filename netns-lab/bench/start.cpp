@@ -25,8 +25,13 @@ Start measure_start(const std::string& source, const std::string& stack, bool sl
   if (slow_hellos) deployment.set_hello_interval("10s");
   const auto lab = Lab::create(std::move(deployment));
   if (is_peer) prepare_plain_routers(*lab);
-  std::vector<Probe> missing = lab->connected_pairs();
-  std::erase_if(missing, [](const Probe& probe) { return probe.family != Family::ipv4; });
+  // Not connected_pairs(), which leaves out the routers whose daemons have yet to start.
+  std::vector<Probe> missing;
+  for (NodeId from = 0; from < lab->topology().nodes.size(); ++from) {
+    for (NodeId to = 0; to < lab->topology().nodes.size(); ++to) {
+      if (from != to) missing.push_back({from, to, Family::ipv4});
+    }
+  }
   std::optional<Sniffer> sniffer;
   if (slow_hellos) sniffer.emplace(lab->sandbox(), lab->wiring());
   Prober prober(lab->topology(), lab->sandbox(), lab->wiring());
