@@ -3,6 +3,7 @@
 #include <linux/if_ether.h>
 
 #include "libcore/types/units.hpp"
+#include "libcore/wire/envelope.hpp"
 #include "netns-lab/bench/peers.hpp"
 #include "netns-lab/topology/load.hpp"
 
@@ -13,7 +14,7 @@ namespace {
 bool is_control_frame(ByteView frame) {
   constexpr uint8_t kOspf = 89;
   const auto type = read_big_endian<uint16_t>(frame, 12);
-  return type == 0x88b5 ||
+  return type == wire::kEtherType ||
          (type == ETH_P_IP && frame.size() > 23 && read_big_endian<uint8_t>(frame, 23) == kOspf);
 }
 

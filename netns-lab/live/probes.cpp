@@ -7,6 +7,7 @@
 #include <sys/prctl.h>
 
 #include "daemons/trpd/address.hpp"
+#include "libcore/dataplane/userspace/link_port.hpp"
 
 namespace sb::lab {
 namespace {
@@ -23,7 +24,9 @@ std::optional<uint64_t> number_of(const Bytes& payload) {
 }
 
 // TRP's own header.
-bool is_native(ByteView frame) { return read_big_endian<uint16_t>(frame, 12) == 0x88b6; }
+bool is_native(ByteView frame) {
+  return read_big_endian<uint16_t>(frame, 12) == userspace::native::kEtherType;
+}
 
 std::vector<Label> labels_of(ByteView frame) {
   std::vector<Label> labels;

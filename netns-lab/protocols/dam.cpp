@@ -6,11 +6,6 @@ namespace {
 
 constexpr Dscp kVariedDscp{46};
 
-bool has_dam_flag(const Process& process, std::string_view flag) {
-  return std::ranges::any_of(process.arguments,
-                             [&](const std::string& word) { return word.starts_with(flag); });
-}
-
 Words random_dam_variant(Random& random) {
   const std::string creation = random.chance(0.5) ? "edge" : "distributed";
   const std::string repair = std::array{"backups", "on-demand", "pre-planned"}.at(random.below(3));
@@ -76,11 +71,7 @@ class Dam final : public Protocol {
     return daemons;
   }
 
-  void deploy(Deployment& deployment) const override {
-    for (NodeId node = 0; node < deployment.topology.nodes.size(); ++node) {
-      if (!deployment.hosts.contains(node)) deployment.add_process(node, "damd", {});
-    }
-  }
+  void deploy(Deployment& deployment) const override { deployment.add_to_every_router("damd"); }
 
   void vary(Deployment& deployment, Random& random) const override {
     const Words shared = random_dam_variant(random);
@@ -109,14 +100,14 @@ class Dam final : public Protocol {
 
   bool is_ingress(const Deployment& deployment, NodeId node) const override {
     return std::ranges::none_of(deployment.processes, [&](const Process& process) {
-      return process.node == node && has_dam_flag(process, "--transit");
+      return process.node == node && process.has_argument_starting("--transit");
     });
   }
 
   void check_settled(Inspection& inspection) const override {
     const auto is_used = [&](std::string_view flag) {
       return std::ranges::any_of(inspection.simulator.deployment().processes,
-                                 [&](const Process& process) { return has_dam_flag(process, flag); });
+                                 [&](const Process& process) { return process.has_argument_starting(flag); });
     };
     if (!is_used("--balance") && !is_used("--rebuild-delay=off")) check_shortest_paths(inspection);
     if (is_used("--class")) check_dam_class(inspection);

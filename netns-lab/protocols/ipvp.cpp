@@ -15,9 +15,7 @@ class Ipvp final : public Protocol {
   }
 
   void deploy(Deployment& deployment) const override {
-    for (NodeId node = 0; node < deployment.topology.nodes.size(); ++node) {
-      if (!deployment.hosts.contains(node)) deployment.add_process(node, "ipvpd", {});
-    }
+    deployment.add_to_every_router("ipvpd");
     // The daemons work these out for themselves. The oracle is told what docs/ipvp.md promises.
     for (Link& link : deployment.topology.links) {
       const double gigabits = link.bandwidth == Rate{} ? 1 : static_cast<double>(raw(link.bandwidth)) / 1e9;

@@ -36,10 +36,7 @@ std::vector<NodeId> choose_backbone(const Deployment& deployment) {
   return backbone;
 }
 
-bool is_tier1(const Process& process) {
-  return std::ranges::any_of(process.arguments,
-                             [](const std::string& word) { return word.starts_with("--tier1"); });
-}
+bool is_tier1(const Process& process) { return process.has_argument_starting("--tier1"); }
 
 class Trp final : public Protocol {
  public:
@@ -51,11 +48,7 @@ class Trp final : public Protocol {
     return daemons;
   }
 
-  void deploy(Deployment& deployment) const override {
-    for (NodeId node = 0; node < deployment.topology.nodes.size(); ++node) {
-      if (!deployment.hosts.contains(node)) deployment.add_process(node, "trpd", {});
-    }
-  }
+  void deploy(Deployment& deployment) const override { deployment.add_to_every_router("trpd"); }
 
   // Unless the user has named the backbone.
   void complete(Deployment& deployment) const override {

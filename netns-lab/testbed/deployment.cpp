@@ -24,6 +24,10 @@ bool forwards(const Process& process) { return make_daemon(process.program)->des
 
 }  // namespace
 
+bool Process::has_argument_starting(std::string_view start) const {
+  return std::ranges::any_of(arguments, [&](const std::string& word) { return word.starts_with(start); });
+}
+
 Deployment Deployment::plan(Topology topology, const std::string& protocol, std::set<NodeId> hosts) {
   Deployment deployment{std::move(topology), protocol, {}, std::move(hosts)};
   find_protocol(protocol).deploy(deployment);
@@ -36,6 +40,12 @@ void Deployment::add_process(NodeId node, const std::string& program, const Word
     std::ranges::copy(router_arguments(topology, node), std::back_inserter(process.arguments));
   std::ranges::copy(arguments, std::back_inserter(process.arguments));
   processes.push_back(std::move(process));
+}
+
+void Deployment::add_to_every_router(const std::string& program) {
+  for (NodeId node = 0; node < topology.nodes.size(); ++node) {
+    if (!hosts.contains(node)) add_process(node, program, {});
+  }
 }
 
 ProcessId Deployment::ensure_process(NodeId node, const std::string& program, const Words& arguments) {

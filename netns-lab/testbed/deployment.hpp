@@ -13,6 +13,8 @@ struct Process {
   NodeId node = 0;
   std::string program;
   Words arguments;  // All but the directories, which the testbed chooses.
+
+  bool has_argument_starting(std::string_view start) const;
 };
 
 // A topology, and the daemons on it with their flags. The lab and the simulator both start from one.
@@ -26,6 +28,7 @@ struct Deployment {
   static Deployment plan(Topology topology, const std::string& protocol, std::set<NodeId> hosts = {});
 
   void add_process(NodeId node, const std::string& program, const Words& arguments);
+  void add_to_every_router(const std::string& program);
   // The same, but a daemon that runs there already just gets the flags.
   ProcessId ensure_process(NodeId node, const std::string& program, const Words& arguments);
   // For every instance of the daemon. Throws if there is none.
