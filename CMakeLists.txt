@@ -80,10 +80,13 @@ sb_program(mtrp-pu daemons/mtrp/pu/main.cpp sb_mtrp sb_runtime)
 sb_library(sb_dam DIRECTORIES daemons/damd USES sb_system proto_dam)
 sb_program(damd daemons/damd/main.cpp sb_dam sb_runtime)
 
-sb_program(sbsh "sbsh/main.cpp;sbsh/session.cpp" sb_system PkgConfig::edit)
+sb_library(sb_shell DIRECTORIES sbsh USES sb_system PkgConfig::edit)
+sb_program(sbsh sbsh/main.cpp sb_shell)
 
 sb_library(sb_lab DIRECTORIES netns-lab USES sb_trp sb_ipvp sb_mtrp sb_dam sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
 sb_program(sblab netns-lab/cli/main.cpp sb_lab)
+
+include(cmake/package.cmake)
 
 include(CTest)
 if(BUILD_TESTING)

@@ -1,4 +1,4 @@
 #include "daemons/ipvpd/daemon.hpp"
 #include "libcore/runtime/runtime.hpp"
 
-int main(int argc, char** argv) { return sb::run_daemon(*sb::ipvp::make_daemon(), argc, argv); }
+int main(int argc, char** argv) { return sb::run_daemon(sb::ipvp::make_daemon, argc, argv); }

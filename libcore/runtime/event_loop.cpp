@@ -25,7 +25,8 @@ using AnyStream = asio::generic::stream_protocol;
 class EventLoop::Impl {
  public:
   Impl() {
-    signals_.async_wait([this](AsioError, int) { context_.stop(); });
+    for (const int number : {SIGINT, SIGTERM}) on_signal(number, [this] { stop(); });
+    await_signal();
   }
   Impl(const Impl&) = delete;
   Impl& operator=(const Impl&) = delete;
@@ -34,6 +35,17 @@ class EventLoop::Impl {
   }
 
   void run() { context_.run(); }
+  void stop() { context_.stop(); }
+
+  void on_signal(int number, std::function<void()> arrived) {
+    signals_.add(number);
+    signal_handlers_[number] = std::move(arrived);
+  }
+
+  void after(Duration delay, std::function<void()> due) {
+    const auto timer = std::make_shared<asio::steady_timer>(context_, delay);
+    timer->async_wait([timer, due = std::move(due)](AsioError) { due(); });
+  }
 
   void watch(int fd, std::function<void()> readable) {
     await_readable(watches_[fd] = std::make_shared<Watch>(Watch{{context_, fd}, std::move(readable)}));
@@ -120,6 +132,13 @@ class EventLoop::Impl {
     Bytes queued;
   };
 
+  void await_signal() {
+    signals_.async_wait([this](AsioError, int number) {
+      signal_handlers_.at(number)();
+      await_signal();
+    });
+  }
+
   void await_readable(const std::shared_ptr<Watch>& watch) {
     watch->descriptor.async_wait(asio::posix::descriptor_base::wait_read, [this, watch](AsioError) {
       if (watch->descriptor.is_open()) watch->readable();
@@ -176,7 +195,8 @@ class EventLoop::Impl {
   }
 
   asio::io_context context_{1};
-  asio::signal_set signals_{context_, SIGINT, SIGTERM};
+  asio::signal_set signals_{context_};
+  std::map<int, std::function<void()>> signal_handlers_;
   asio::steady_timer timer_{context_};
   Instant wakes_at_ = kNever;
   std::map<int, std::shared_ptr<Watch>> watches_;
@@ -190,6 +210,11 @@ EventLoop::~EventLoop() = default;
 
 Instant EventLoop::now() { return Instant(std::chrono::steady_clock::now().time_since_epoch()); }
 void EventLoop::run() { impl_->run(); }
+void EventLoop::stop() { impl_->stop(); }
+void EventLoop::on_signal(int number, std::function<void()> arrived) {
+  impl_->on_signal(number, std::move(arrived));
+}
+void EventLoop::after(Duration delay, std::function<void()> due) { impl_->after(delay, std::move(due)); }
 void EventLoop::watch(int fd, std::function<void()> readable) { impl_->watch(fd, std::move(readable)); }
 void EventLoop::unwatch(int fd) { impl_->unwatch(fd); }
 void EventLoop::wake_by(Instant deadline, const std::function<void()>& due) { impl_->wake_by(deadline, due); }

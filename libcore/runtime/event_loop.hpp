@@ -23,6 +23,11 @@ class EventLoop {
 
   static Instant now();
   void run();
+  void stop();
+  // Calls back whenever the signal arrives, in place of whatever it did before.
+  void on_signal(int number, std::function<void()> arrived);
+  // Calls back once. It cannot be cancelled.
+  void after(Duration delay, std::function<void()> due);
 
   // Calls back whenever the descriptor is readable. It must stay open until unwatch().
   void watch(int fd, std::function<void()> readable);

@@ -1,19 +1,14 @@
 #include "libcore/runtime/runtime.hpp"
 
-#include <fcntl.h>
-#include <sys/file.h>
-#include <sys/stat.h>
-#include <unistd.h>
-
 #include <csignal>
 #include <random>
 
-#include "libcore/control/control.hpp"
 #include "libcore/os/program.hpp"
 #include "libcore/runtime/event_loop.hpp"
 #include "libcore/runtime/frame_socket.hpp"
 #include "libcore/runtime/identity.hpp"
 #include "libcore/runtime/log.hpp"
+#include "libcore/runtime/management.hpp"
 #include "libcore/runtime/route_watcher.hpp"
 #include "libcore/types/units.hpp"
 #include "libcore/wire/envelope.hpp"
@@ -33,48 +28,15 @@ Epoch new_epoch() {
   return Epoch{nanoseconds ^ (std::random_device()() & 0xfffff)};
 }
 
-// The lock that makes a daemon the only one of its name in a run directory, and the sockets that it puts
-// there.
-class RunDirectory {
- public:
-  RunDirectory(const std::string& path, std::string_view daemon) {
-    try {
-      os::make_directories(path);
-      lock_ = os::open_file(fmt::format("{}/{}.lock", path, daemon), O_RDWR | O_CREAT, 0600);
-    } catch (const Error& error) {
-      throw Error("{}; or choose another --run-dir", error.what());
-    }
-    if (flock(lock_.get(), LOCK_EX | LOCK_NB) < 0) {
-      throw Error("another {} is running in {}; stop it, or choose another --run-dir", daemon, quote(path));
-    }
-  }
-  RunDirectory(const RunDirectory&) = delete;
-  RunDirectory& operator=(const RunDirectory&) = delete;
-  ~RunDirectory() {
-    for (const std::string& socket : sockets_) unlink(socket.c_str());
-  }
-
-  void listen(EventLoop& loop, const std::string& path, const EventLoop::StreamHandlers& handlers) {
-    const auto address = os::SocketAddress::local(path);
-    unlink(path.c_str());
-    const mode_t mask = umask(0117);
-    loop.listen(address, handlers);
-    umask(mask);
-    sockets_.push_back(path);
-  }
-
- private:
-  os::Fd lock_;
-  Words sockets_;
-};
-
 // Drives one engine from real sockets and the real clock, in the order that engine.hpp lays down.
-class Runtime final : public Host {
+class Runtime final : public Managed {
  public:
-  explicit Runtime(const Daemon& daemon)
-      : description_(daemon.description()),
+  Runtime(const Daemon& daemon, Invocation invocation)
+      : daemon_(daemon),
+        description_(daemon.description()),
         settings_(daemon.common()),
-        directory_(settings_.run_dir, description_.name) {
+        directory_(settings_.run_dir, description_.name),
+        management_(loop_, directory_, *this, std::move(invocation)) {
     if (!settings_.interfaces.empty())
       os::open_socket(AF_PACKET, SOCK_RAW);  // Fail now if it is not permitted.
     const RouterId router_id = settings_.router_id ? *settings_.router_id : default_router_id(monitor_);
@@ -88,7 +50,6 @@ class Runtime final : public Host {
     engine_ = daemon.start({fib_, router_id, new_epoch(), EventLoop::now(),
                             os::exists(state_path()) ? os::read_file(state_path()) : "",
                             dataplane_.plane ? dataplane_.plane->large_frames() : LargeFrames::any});
-    serve_commands();
     write_log(LogLevel::info,
               fmt::format(
                   "router {} started{}", to_string(router_id),
@@ -115,6 +76,8 @@ class Runtime final : public Host {
     write_log(LogLevel::info, "stopping");
   }
 
+  const Daemon& daemon() const override { return daemon_; }
+  Engine& engine() override { return *engine_; }
   void add_status(Table& status) const override {
     status.field("version", SWITCHBACK_VERSION);
     if (dataplane_.plane)
@@ -230,8 +193,7 @@ class Runtime final : public Host {
     if (dataplane_.plane) dataplane_.plane->apply(changes);
   }
 
-  // Carries out whatever the last event made the engine want.
-  void settle() {
+  void settle() override {
     apply_fib();
     while (const auto output = engine_->poll_output(EventLoop::now())) {
       std::visit([this](const auto& each) { carry_out(each); }, *output);
@@ -257,10 +219,7 @@ class Runtime final : public Host {
   }
   void carry_out(const output::Write& write) { loop_.write(write.stream, write.data); }
   void carry_out(const output::Close& close) { loop_.close(close.stream); }
-  void carry_out(const output::Answer& answer) {
-    if (const auto client = waiting_clients_.extract(answer.ticket))
-      loop_.write(client.mapped(), control::encode_reply(answer.reply));
-  }
+  void carry_out(const output::Answer& answer) { management_.handle(answer); }
   static void carry_out(const output::Log& log) { write_log(log.level, log.text); }
   void carry_out(const output::SaveState& save) const {
     try {
@@ -295,34 +254,7 @@ class Runtime final : public Host {
                 }};
   }
 
-  void serve_commands() {
-    directory_.listen(loop_, control::socket_path(settings_.run_dir, description_.name),
-                      {.opened = [this](StreamId client) { clients_.try_emplace(client); },
-                       .data = [this](StreamId client, ByteView data) { handle_request(client, data); },
-                       .closed = [this](StreamId client) { clients_.erase(client); }});
-  }
-
-  void handle_request(StreamId client, ByteView data) {
-    wire::StreamReader& reader = clients_.at(client);
-    reader.append(data);
-    while (true) {
-      const auto next = reader.next();
-      const auto* envelope = std::get_if<wire::Envelope>(&next);
-      if (envelope == nullptr && std::get<wire::Defect>(next) == wire::Defect::truncated &&
-          reader.waiting() <= control::kMaxRequestSize) {
-        return;
-      }
-      const auto words = envelope != nullptr ? control::decode_request(envelope->body) : std::nullopt;
-      if (!words) break;
-      const Reply reply = engine_->handle_command(*words, *this, EventLoop::now());
-      if (reply.deferred) waiting_clients_[*reply.deferred] = client;
-      settle();
-      if (!reply.deferred) loop_.write(client, control::encode_reply(reply));
-    }
-    loop_.close(client);
-    clients_.erase(client);
-  }
-
+  const Daemon& daemon_;
   Daemon::Description description_;
   CommonSettings settings_;
   RunDirectory directory_;
@@ -334,15 +266,12 @@ class Runtime final : public Host {
   Fib fib_;
   ChosenDataplane dataplane_;
   std::unique_ptr<Engine> engine_;
-  std::map<StreamId, wire::StreamReader> clients_;
-  std::map<Ticket, StreamId> waiting_clients_;
+  Management management_;
   Instant next_drop_poll_;
   uint64_t drops_ = 0;
 };
 
-}  // namespace
-
-int run_daemon(Daemon& daemon, int argc, char** argv) {
+int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_daemon, int argc, char** argv) {
   return os::run_program(daemon.description().name, argc, argv, [&](const Words& arguments) {
     if (const auto text = daemon.configure(arguments)) {
       os::print(*text);
@@ -351,9 +280,17 @@ int run_daemon(Daemon& daemon, int argc, char** argv) {
     std::ignore = signal(SIGPIPE, SIG_IGN);
     std::ignore = signal(SIGHUP, SIG_IGN);
     start_logging(daemon.description().name, daemon.common().log_level);
-    Runtime(daemon).run();
+    Runtime(daemon, {make_daemon, arguments}).run();
     return 0;
   });
 }
+
+}  // namespace
+
+int run_daemon(const std::function<std::unique_ptr<Daemon>()>& make_daemon, int argc, char** argv) {
+  return run(*make_daemon(), make_daemon, argc, argv);
+}
+
+int run_daemon(Daemon& daemon, int argc, char** argv) { return run(daemon, {}, argc, argv); }
 
 }  // namespace sb

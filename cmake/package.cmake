@@ -1,0 +1,2 @@
+# What is installed beside the programs.
+include(GNUInstallDirs)

@@ -1,0 +1,36 @@
+#pragma once
+
+#include "libcore/runtime/run_directory.hpp"
+#include "libcore/runtime/runtime.hpp"
+#include "libcore/wire/envelope.hpp"
+
+namespace sb {
+
+// A running daemon, as those who operate it see it.
+class Managed : public Host {
+ public:
+  virtual const Daemon& daemon() const = 0;
+  // Call settle() after giving it anything.
+  virtual Engine& engine() = 0;
+  // Carries out whatever the last event made the engine want.
+  virtual void settle() = 0;
+};
+
+// Serves operators and their programs: the control socket and its commands.
+class Management {
+ public:
+  Management(EventLoop& loop, RunDirectory& directory, Managed& managed, Invocation invocation);
+
+  void handle(const output::Answer& answer);
+
+ private:
+  void handle_request(StreamId client, ByteView data);
+
+  EventLoop& loop_;
+  Managed& managed_;
+  Invocation invocation_;
+  std::map<StreamId, wire::StreamReader> clients_;
+  std::map<Ticket, StreamId> waiting_clients_;
+};
+
+}  // namespace sb
