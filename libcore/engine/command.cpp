@@ -5,10 +5,12 @@
 namespace sb {
 namespace {
 
-// The arguments, if the words fit the syntax.
+// The arguments, if the words fit the syntax. A last argument such as OPTIONS... takes all that remain.
 std::optional<Words> match_syntax(std::string_view syntax, const Words& words) {
-  const auto parts = split(syntax, ' ');
-  if (parts.size() != words.size()) return std::nullopt;
+  auto parts = split(syntax, ' ');
+  const bool takes_rest = parts.back().ends_with("...");
+  if (takes_rest) parts.pop_back();
+  if (takes_rest ? words.size() < parts.size() : words.size() != parts.size()) return std::nullopt;
   Words arguments;
   for (size_t i = 0; i < parts.size(); ++i) {
     if (lower(parts[i]) != parts[i]) {
@@ -17,6 +19,7 @@ std::optional<Words> match_syntax(std::string_view syntax, const Words& words) {
       return std::nullopt;
     }
   }
+  arguments.insert(arguments.end(), words.begin() + std::ssize(parts), words.end());
   return arguments;
 }
 
