@@ -48,6 +48,8 @@ class Dataplane {
   virtual LargeFrames large_frames() const = 0;
   virtual Counters counters() const = 0;
   virtual std::optional<Traffic> label_traffic(Label label) const = 0;
+  // Of a group that has a rate limit.
+  virtual std::optional<Policed> group_traffic(GroupId /*group*/) const { return std::nullopt; }
 
  protected:
   const Fib& fib() const { return fib_; }

@@ -5,12 +5,12 @@
 namespace sb {
 
 // Why a data plane drops a packet. All three report under the same names.
-enum class Drop : uint8_t { no_next_hop, unknown_label, ttl_expired, too_big, malformed, count };
+enum class Drop : uint8_t { no_next_hop, unknown_label, ttl_expired, too_big, malformed, over_rate, count };
 using Drops = std::array<uint64_t, raw(Drop::count)>;
 
 constexpr std::string_view counter_name(Drop drop) {
   constexpr std::array kNames{"dropped_no_next_hop", "dropped_unknown_label", "dropped_ttl_expired",
-                              "dropped_too_big", "dropped_malformed"};
+                              "dropped_too_big",     "dropped_malformed",     "dropped_over_rate"};
   return kNames.at(raw(drop));
 }
 

@@ -4,6 +4,7 @@
 #include <variant>
 
 #include "libcore/engine/command.hpp"
+#include "libcore/engine/journal.hpp"
 #include "libcore/fib/fib.hpp"
 #include "libcore/types/port.hpp"
 
@@ -78,6 +79,8 @@ struct Startup {
   Instant now;
   Bytes saved_state;
   LargeFrames large_frames = LargeFrames::any;  // Of its data plane.
+  Journal* journal = nullptr;                   // Null: nothing lasts.
+  const Host* host = nullptr;                   // For an engine that reports traffic to its peers.
 };
 
 // A route of the main table that is not this daemon's.
@@ -100,6 +103,12 @@ struct Traffic {
   bool operator==(const Traffic&) const = default;
 };
 
+// What a rate limit has let in, as whole frames, and how many packets it has dropped.
+struct Policed {
+  Traffic passed;
+  uint64_t dropped = 0;
+};
+
 // What an engine has sent, by type of message.
 using SentMessages = std::map<std::string_view, Traffic>;
 using Counters = std::map<std::string_view, uint64_t>;
@@ -111,13 +120,14 @@ class Host {
   virtual void add_status(Table& /*status*/) const {}
   virtual Counters counters() const { return {}; }
   virtual std::optional<Traffic> label_traffic(Label /*label*/) const { return std::nullopt; }
+  virtual std::optional<Policed> group_traffic(GroupId /*group*/) const { return std::nullopt; }
 };
 
 // A protocol as a deterministic state machine. It does no I/O and reads no clock, so the daemon and the
 // simulator drive the very same object. A driver repeats:
 //
 //   1. Call handle_*() for whatever has happened. Deliver waiting frames before a deadline.
-//   2. Take the FIB's changes and apply them.
+//   2. Take the FIB's changes and apply them, and take the journal's.
 //   3. Call poll_output() until it has nothing. This comes after step 2, so an acknowledgement never
 //      leaves before the forwarding state that it vouches for is in place.
 //   4. Wait for input, or until poll_deadline().

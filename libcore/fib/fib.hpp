@@ -14,6 +14,7 @@
 
 #include "libcore/fib/hop.hpp"
 #include "libcore/fib/prefix_lengths.hpp"
+#include "libcore/fib/rate_limit.hpp"
 
 namespace sb {
 
@@ -26,6 +27,8 @@ struct Group {
   // The largest IP packet that fits everywhere on the way, under the deepest stack, backups included.
   uint32_t mtu = 1500;      // Zero: no limit, because nothing is pushed.
   uint32_t equal_hops = 1;  // So many of the first hops may share the traffic.
+  // For all its prefixes and classes together. Each hop must then push a label that is the group's alone.
+  std::optional<RateLimit> limit;
 
   const Hops& hops_for(Dscp dscp) const {
     const auto found = classes.find(dscp);

@@ -282,6 +282,50 @@ TEST_CASE_METHOD(Rig, "labels and drops are counted", "[conformance]") {
   CHECK(at(kB).plane->label_traffic(Label{100})->packets == 7);
 }
 
+TEST_CASE_METHOD(Rig, "a group's packets are held to its rate limit", "[conformance]") {
+  lay_path();
+  at(kD).label(300, {via(kC)});
+  const auto set_limit = [&](std::optional<RateLimit> limit) {
+    at(kA).fib.groups.set(GroupId{kC},
+                          {.hops = {via(kB, {100}), via(kD, {300})}, .mtu = 1496, .limit = limit});
+    at(kA).apply();
+  };
+  const auto traffic = [&] { return at(kA).plane->group_traffic(GroupId{kC}).value(); };
+  // A frame of 1,000 bytes takes 1,000 s at this rate, so the burst lets in ten and time adds none.
+  set_limit(RateLimit{Rate{8}, 9500s});
+  uint64_t sent = 0;
+  for (const Liveness liveness : {Liveness::up, Liveness::down}) {
+    at(kA).set_liveness(kB, liveness);
+    for (const Router from : {kA, kHost}) {
+      for (const Family family : kFamilies) {
+        const Datagrams datagrams(*this, from, family);
+        const size_t size = 1000 - 14 - kLabelSize;
+        const Bytes payload(size - (family == Family::ipv4 ? 28 : 48), 'x');
+        for (int i = 0; i < 2; ++i, ++sent) {
+          if (sent < 10) {
+            CHECK(datagrams.fate_of(size) == "arrives");
+            continue;
+          }
+          send(datagrams.sender.get(), payload.data(), payload.size(), 0);
+          REQUIRE(lab->wait_until([&] { return traffic().dropped == sent - 9; }, kPatience));
+          CHECK_FALSE(os::wait_readable(datagrams.receiver.get(), {}));
+        }
+      }
+    }
+  }
+  CHECK(traffic().passed == Traffic{10, 10'000});
+  CHECK(at(kA).drops(Drop::over_rate) == 6);
+  set_limit(std::nullopt);
+  check_journeys(*this, "d[300] c[]");
+
+  // Large TCP packets count as the frames that they become.
+  constexpr size_t kSize = 1 << 20;
+  set_limit(RateLimit{Rate{10'000'000'000}, 1s});
+  transfer(kA, Family::ipv4, kSize);
+  CHECK(traffic().passed.packets > kSize / 1496);
+  CHECK(traffic().passed.bytes > kSize + kSize / 1496 * (14 + kLabelSize + 40));
+}
+
 TEST_CASE_METHOD(Rig, "what leaves the FIB leaves the kernel", "[conformance]") {
   lay_path();
   at(kB).fib.labels.erase(Label{100});

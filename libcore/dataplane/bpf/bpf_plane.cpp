@@ -5,6 +5,7 @@
 #include <linux/pkt_cls.h>
 
 #include "embedded/forward.hpp"
+#include "libcore/dataplane/bpf/limits.hpp"
 #include "libcore/dataplane/bpf/maps.h"
 #include "libcore/dataplane/bpf/object.hpp"
 #include "libcore/dataplane/device_routes.hpp"
@@ -70,6 +71,7 @@ bpf::Object load_forwarder(const DataplaneSettings& settings) {
   bpf::Object object(embedded::kForward, settings.allocation.labels,
                      {{"labels", settings.max_labels},
                       {"groups", settings.max_labels / 4},
+                      {"limits", settings.max_labels / 4},
                       {"adjacencies", kMaxAdjacencies}});
   run_self_test(object, Label{settings.allocation.labels.first});
   return object;
@@ -171,6 +173,7 @@ class BpfPlane final : public Dataplane {
     const auto entry = labels_.get<sb_entry>(label);
     return entry ? std::optional(Traffic{entry->packets, entry->bytes}) : std::nullopt;
   }
+  std::optional<Policed> group_traffic(GroupId group) const override { return limits_.traffic(group); }
 
  private:
   struct Attached {
@@ -215,10 +218,16 @@ class BpfPlane final : public Dataplane {
   }
 
   void write_group(GroupId id, const Group& group) {
+    if (group.limit) {
+      note(limits_.set(id, *group.limit));
+    } else {
+      limits_.erase(id);
+    }
     for (const auto& [dscp, hops] : group.classes)
       note(groups_.set(sb_group{raw(id), raw(dscp)}, entry_of(hops)));
     sb_entry entry = entry_of(group.hops);
     entry.has_classes = group.classes.empty() ? 0 : 1;
+    entry.has_limit = group.limit ? 1 : 0;
     note(groups_.set(sb_group{raw(id), SB_ANY_DSCP}, entry));
     erase_classes_except(id, group.classes);
     for (const auto& [dscp, hops] : group.classes) classes_.emplace(id, dscp);
@@ -226,6 +235,7 @@ class BpfPlane final : public Dataplane {
 
   void erase_group(GroupId id) {
     groups_.erase(sb_group{raw(id), SB_ANY_DSCP});
+    limits_.erase(id);
     erase_classes_except(id, {});
   }
 
@@ -242,6 +252,7 @@ class BpfPlane final : public Dataplane {
   bpf::Map labels_ = object_.map("labels");
   bpf::Map groups_ = object_.map("groups");
   bpf::Map prefixes_ = object_.map("prefixes");
+  bpf::Limits limits_{object_};
   HostSettings host_;
   EntryDevice device_;
   std::optional<bpf::Filter> entry_filter_;

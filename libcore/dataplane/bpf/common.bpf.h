@@ -30,6 +30,8 @@ struct {
   __type(value, __u64);
 } drops SEC(".maps");
 
+SB_HASH(limits, __u32, struct sb_limit);
+
 const volatile struct sb_config config = {0, 0};
 
 static __always_inline int count_drop(__u32 kind) {
@@ -41,6 +43,25 @@ static __always_inline int count_drop(__u32 kind) {
 static __always_inline void count_frame(const struct __sk_buff* skb, __u64* packets, __u64* bytes) {
   __sync_fetch_and_add(packets, skb->gso_segs ? skb->gso_segs : 1);
   __sync_fetch_and_add(bytes, skb->len - ETH_HLEN);
+}
+
+// The rule of libcore/fib/rate_limit.hpp. `labels` are those still to be pushed. Processors can race only to
+// restart an idle limit, which gives away one packet.
+static __always_inline int is_over_rate(const struct __sk_buff* skb, __u32 group, __u32 labels) {
+  struct sb_limit* limit = bpf_map_lookup_elem(&limits, &group);
+  if (!limit) return 0;
+  const __u64 frames = skb->gso_segs ? skb->gso_segs : 1;
+  const __u64 now = bpf_ktime_get_ns();
+  if (limit->paid_until > now + limit->burst) {
+    __sync_fetch_and_add(&limit->dropped, frames);
+    return 1;
+  }
+  const __u64 bytes = skb->wire_len + frames * labels * LABEL_SIZE;
+  if (limit->paid_until < now) limit->paid_until = now;
+  __sync_fetch_and_add(&limit->paid_until, (bytes * 8000000000 + limit->rate - 1) / limit->rate);
+  __sync_fetch_and_add(&limit->packets, frames);
+  __sync_fetch_and_add(&limit->bytes, bytes);
+  return 0;
 }
 
 // Another daemon on the router may own the label, and its filter may come next.

@@ -157,6 +157,7 @@ int sb_enter(struct __sk_buff* skb) {
   struct sb_group group = {*id, SB_ANY_DSCP};
   const struct sb_entry* entry = bpf_map_lookup_elem(&groups, &group);
   if (!entry) return count_drop(SB_NO_NEXT_HOP);
+  if (entry->has_limit && is_over_rate(skb, group.id, entry->hops[0].depth)) return count_drop(SB_OVER_RATE);
   if (entry->has_classes) {
     group.dscp = dscp;
     const struct sb_entry* pinned = bpf_map_lookup_elem(&groups, &group);

@@ -7,7 +7,15 @@
 
 enum { SB_MAX_HOPS = 4, SB_MAX_PUSH = 8, SB_ANY_DSCP = 0xff };
 enum sb_liveness { SB_DOWN, SB_SUSPECT, SB_UP };
-enum sb_drop { SB_NO_NEXT_HOP, SB_UNKNOWN_LABEL, SB_TTL_EXPIRED, SB_TOO_BIG, SB_MALFORMED, SB_DROP_KINDS };
+enum sb_drop {
+  SB_NO_NEXT_HOP,
+  SB_UNKNOWN_LABEL,
+  SB_TTL_EXPIRED,
+  SB_TOO_BIG,
+  SB_MALFORMED,
+  SB_OVER_RATE,
+  SB_DROP_KINDS
+};
 
 struct sb_config {
   __u32 first_label;
@@ -25,7 +33,8 @@ struct sb_entry {
   __u64 packets;
   __u64 bytes;
   __u32 hop_count;
-  __u32 has_classes;
+  __u16 has_classes;
+  __u16 has_limit;
   struct sb_hop hops[SB_MAX_HOPS];
 };
 
@@ -34,6 +43,23 @@ struct sb_tally {
   __u64 packets;
   __u64 bytes;
   __u64 has_hop;
+};
+
+// A group's rate limit. Times are in nanoseconds.
+struct sb_limit {
+  __u64 rate;
+  __u64 burst;
+  __u64 paid_until;
+  __u64 packets;
+  __u64 bytes;
+  __u64 dropped;
+};
+
+// Where a limited group's packets leave, when the kernel's own MPLS has labelled them.
+struct sb_outlet {
+  __u32 ifindex;
+  __u32 label;
+  __u8 mac[8];  // The neighbour's, and two zeros.
 };
 
 struct sb_adjacency {

@@ -6,6 +6,7 @@
 #include "libcore/dataplane/host_settings.hpp"
 #include "libcore/dataplane/kernel/ip_routes.hpp"
 #include "libcore/dataplane/kernel/label_routes.hpp"
+#include "libcore/dataplane/kernel/outlets.hpp"
 #include "libcore/netlink/links.hpp"
 
 namespace sb {
@@ -16,7 +17,10 @@ class LabelTally {
  public:
   explicit LabelTally(const DataplaneSettings& settings)
       : allocation_(settings.allocation),
-        object_(embedded::kTally, allocation_.labels, {{"labels", settings.max_labels}}) {}
+        object_(embedded::kTally, allocation_.labels,
+                {{"labels", settings.max_labels},
+                 {"limits", settings.max_labels / 4},
+                 {"outlets", settings.max_labels}}) {}
 
   void attach(PortId port) {
     filters_.try_emplace(port, port, bpf::Filter::Direction::ingress, object_.program("sb_tally"),
@@ -41,6 +45,7 @@ class LabelTally {
     return tally ? std::optional(Traffic{tally->packets, tally->bytes}) : std::nullopt;
   }
   Drops drops() const { return object_.drops(); }
+  const bpf::Object& object() const { return object_; }
 
  private:
   Allocation allocation_;
@@ -57,7 +62,7 @@ class KernelPlane final : public Dataplane {
     host_.set_sysctl("net/mpls/ip_ttl_propagate", "1");
     host_.quieten_nexthops();
     try {
-      tally_.emplace(settings);
+      outlets_.emplace(context_, tally_.emplace(settings).object());
     } catch (const Error& error) {
       settings.warn(fmt::format("labels will have no counters: {}", error.what()));
     }
@@ -90,6 +95,7 @@ class KernelPlane final : public Dataplane {
   void remove_port(PortId port) override {
     ports_.erase(port);
     if (tally_) tally_->detach(port);
+    if (outlets_) outlets_->remove_port(port);
   }
 
   void set_addresses(const LocalAddresses& addresses) override { routes_.set_addresses(addresses); }
@@ -99,6 +105,7 @@ class KernelPlane final : public Dataplane {
     if (std::ranges::any_of(changes.labels, [&](Label label) { return ends_here(label); }))
       accept_labels_on_loopback();
     const std::set<Label> labels = labels_.apply(changes);
+    limit_rates(changes);
     routes_.apply(changes);
     for (const Label label : labels) {
       if (tally_) tally_->update(label, fib());
@@ -117,8 +124,23 @@ class KernelPlane final : public Dataplane {
   std::optional<Traffic> label_traffic(Label label) const override {
     return tally_ ? tally_->traffic(label) : std::nullopt;
   }
+  std::optional<Policed> group_traffic(GroupId group) const override {
+    return outlets_ ? outlets_->traffic(group) : std::nullopt;
+  }
 
  private:
+  void limit_rates(const FibChanges& changes) {
+    if (outlets_) return outlets_->apply(changes);
+    for (const GroupId id : changes.groups) {
+      const Group* group = fib().groups.find(id);
+      if (group == nullptr || !group->limit) continue;
+      ++context_.errors;
+      context_.settings.warn(
+          "a rate limit is not enforced without eBPF; permit that, or use --dataplane userspace");
+      return;
+    }
+  }
+
   bool ends_here(Label label) const {
     const Hops* hops = fib().labels.find(label);
     return hops != nullptr && !hops->empty() && hops->front().via == kThisRouter;
@@ -137,6 +159,7 @@ class KernelPlane final : public Dataplane {
   kernel::LabelRoutes labels_;
   kernel::IpRoutes routes_;
   std::optional<LabelTally> tally_;
+  std::optional<kernel::Outlets> outlets_;
   std::map<PortId, std::string> ports_;
   bool loopback_ready_ = false;
 };

@@ -74,6 +74,10 @@ Switch::Switch(int tun, const LabelRange& labels)
       icmp_{open_icmp_socket(Family::ipv4), open_icmp_socket(Family::ipv6)} {}
 
 void Switch::follow(const Fib& original, const FibChanges& changes) {
+  for (const GroupId id : changes.groups) {
+    const Group* wanted = original.groups.find(id);
+    if (wanted == nullptr || !wanted->limit) meters_.erase(fib_.groups.find(id));
+  }
   fib_.follow(original, changes);
   for (const Label label : changes.labels) {
     if (fib_.labels.find(label) == nullptr) traffic_.erase(label);
@@ -87,7 +91,27 @@ void Switch::receive_from_host(Buffer bytes, const Offload& offload) {
   if (!ip->is_v4() && destination.bytes[0] == 0xff) return;  // The device's own multicast chatter.
   const Group* group = fib_.lookup(destination);
   if (group == nullptr) return drop(Drop::no_next_hop);
+  if (group->limit && is_over_rate(*group, *ip, offload)) return drop(Drop::over_rate);
   forward({{}, ip->bytes(), ip, offload, ip->ttl()}, group->hops_for(ip->dscp()));
+}
+
+bool Switch::is_over_rate(const Group& group, const IpPacket& ip, const Offload& offload) {
+  const Buffer bytes = ip.bytes();
+  const size_t at = offload.needs_checksum() ? offload.checksum_start : ip.header_size();
+  const bool is_large =
+      offload.gso_type != 0 && offload.gso_size != 0 && at + tcp::kMinHeader <= bytes.size();
+  const size_t headers = is_large ? std::min(at + tcp::header_size(&bytes[at]), bytes.size() - 1) : 0;
+  const size_t frames = is_large ? (bytes.size() - headers - 1) / offload.gso_size + 1 : 1;
+  const size_t labels = group.hops.empty() ? 0 : group.hops.front().labels.size();
+  const size_t size = bytes.size() - headers + frames * (ETH_HLEN + labels * kLabelSize + headers);
+  Meter& meter = meters_[&group];
+  if (!meter.policer.admit(*group.limit, size, std::chrono::steady_clock::now().time_since_epoch())) {
+    meter.traffic.dropped += frames;
+    return true;
+  }
+  meter.traffic.passed.packets += frames;
+  meter.traffic.passed.bytes += size;
+  return false;
 }
 
 void Switch::receive_labelled(Buffer frame, const Offload& offload) {
@@ -254,6 +278,13 @@ Counters Switch::counters(uint64_t errors) const {
 Traffic Switch::label_traffic(Label label) const {
   const auto found = traffic_.find(label);
   return found == traffic_.end() ? Traffic{} : found->second;
+}
+
+std::optional<Policed> Switch::group_traffic(GroupId group) const {
+  const Group* entry = fib_.groups.find(group);
+  if (entry == nullptr || !entry->limit) return std::nullopt;
+  const auto found = meters_.find(entry);
+  return found == meters_.end() ? Policed{} : found->second.traffic;
 }
 
 }  // namespace sb::userspace

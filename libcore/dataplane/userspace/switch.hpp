@@ -24,6 +24,7 @@ class Switch {
 
   Counters counters(uint64_t errors) const;
   Traffic label_traffic(Label label) const;
+  std::optional<Policed> group_traffic(GroupId group) const;
 
  private:
   struct Packet {
@@ -33,9 +34,14 @@ class Switch {
     Offload offload;
     uint8_t ttl;
   };
+  struct Meter {
+    Policer policer;
+    Policed traffic;
+  };
   class Header;
 
   void drop(Drop why) { ++drops_[raw(why)]; }
+  bool is_over_rate(const Group& group, const IpPacket& ip, const Offload& offload);
   void switch_packet(Buffer frame, size_t header_size, Buffer labels, uint8_t ttl, Offload offload);
   void hand_to_host(const Packet& packet);
   void forward(const Packet& packet, const Hops& hops);
@@ -51,6 +57,7 @@ class Switch {
   std::array<os::Fd, 2> icmp_;  // IPv4 and IPv6.
   std::chrono::steady_clock::time_point icmp_allowance_;
   std::unordered_map<Label, Traffic> traffic_;
+  std::unordered_map<const Group*, Meter> meters_;  // A group stays where it is until it is erased.
   Drops drops_{};
   uint64_t send_failures_ = 0;
 };

@@ -116,6 +116,11 @@ class UserspacePlane final : public Dataplane {
     return switch_.label_traffic(label);
   }
 
+  std::optional<Policed> group_traffic(GroupId group) const override {
+    const auto turn = take_turn();
+    return switch_.group_traffic(group);
+  }
+
  private:
   // A busy thread would win a plain mutex back every time. With the turnstile it queues behind whoever waits.
   std::unique_lock<std::mutex> take_turn() const {
