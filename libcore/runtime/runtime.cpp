@@ -4,6 +4,7 @@
 #include <random>
 
 #include "libcore/os/program.hpp"
+#include "libcore/runtime/committer.hpp"
 #include "libcore/runtime/event_loop.hpp"
 #include "libcore/runtime/frame_socket.hpp"
 #include "libcore/runtime/identity.hpp"
@@ -31,7 +32,7 @@ Epoch new_epoch() {
 // Drives one engine from real sockets and the real clock, in the order that engine.hpp lays down.
 class Runtime final : public Managed {
  public:
-  Runtime(const Daemon& daemon, Invocation invocation)
+  Runtime(const Daemon& daemon, Invocation invocation, const LedgerOpener& open_ledger)
       : daemon_(daemon),
         description_(daemon.description()),
         settings_(daemon.common()),
@@ -40,6 +41,7 @@ class Runtime final : public Managed {
     if (!settings_.interfaces.empty())
       os::open_socket(AF_PACKET, SOCK_RAW);  // Fail now if it is not permitted.
     const RouterId router_id = settings_.router_id ? *settings_.router_id : default_router_id(monitor_);
+    if (open_ledger) keep_ledger(open_ledger);
     if (description_.forwards) {
       dataplane_ = open_dataplane(settings_.dataplane,
                                   {description_.allocation, settings_.run_dir, settings_.max_labels,
@@ -49,7 +51,8 @@ class Runtime final : public Managed {
     }
     engine_ = daemon.start({fib_, router_id, new_epoch(), EventLoop::now(),
                             os::exists(state_path()) ? os::read_file(state_path()) : "",
-                            dataplane_.plane ? dataplane_.plane->large_frames() : LargeFrames::any});
+                            dataplane_.plane ? dataplane_.plane->large_frames() : LargeFrames::any,
+                            committer_ ? &committer_->open_journal() : nullptr, this});
     write_log(LogLevel::info,
               fmt::format(
                   "router {} started{}", to_string(router_id),
@@ -87,6 +90,9 @@ class Runtime final : public Managed {
   std::optional<Traffic> label_traffic(Label label) const override {
     return dataplane_.plane ? dataplane_.plane->label_traffic(label) : std::nullopt;
   }
+  std::optional<Policed> group_traffic(GroupId group) const override {
+    return dataplane_.plane ? dataplane_.plane->group_traffic(group) : std::nullopt;
+  }
 
  private:
   struct OpenPort {
@@ -97,6 +103,15 @@ class Runtime final : public Managed {
 
   std::string state_path() const {
     return fmt::format("{}/{}.state", settings_.state_dir, description_.name);
+  }
+
+  void keep_ledger(const LedgerOpener& open_ledger) {
+    os::make_directories(settings_.state_dir);
+    committer_.emplace(open_ledger(fmt::format("{}/{}.db", settings_.state_dir, description_.name)));
+    loop_.watch(committer_->fd(), [this] {
+      for (const Output& output : committer_->take_released())
+        std::visit([this](const auto& each) { carry_out(each); }, output);
+    });
   }
 
   void handle_link_events() {
@@ -195,7 +210,9 @@ class Runtime final : public Managed {
 
   void settle() override {
     apply_fib();
+    if (committer_) committer_->submit();
     while (const auto output = engine_->poll_output(EventLoop::now())) {
+      if (committer_ && committer_->hold(*output)) continue;
       std::visit([this](const auto& each) { carry_out(each); }, *output);
     }
     loop_.wake_by(std::min(engine_->poll_deadline(), read_routes_at_), [this] { handle_timer(); });
@@ -262,6 +279,7 @@ class Runtime final : public Managed {
   std::optional<RouteWatcher> route_watcher_;
   Instant read_routes_at_ = kNever;
   std::map<PortId, OpenPort> ports_;
+  std::optional<Committer> committer_;
   EventLoop loop_;
   Fib fib_;
   ChosenDataplane dataplane_;
@@ -271,7 +289,8 @@ class Runtime final : public Managed {
   uint64_t drops_ = 0;
 };
 
-int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_daemon, int argc, char** argv) {
+int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_daemon,
+        const LedgerOpener& open_ledger, int argc, char** argv) {
   return os::run_program(daemon.description().name, argc, argv, [&](const Words& arguments) {
     if (const auto text = daemon.configure(arguments)) {
       os::print(*text);
@@ -280,7 +299,7 @@ int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_dae
     std::ignore = signal(SIGPIPE, SIG_IGN);
     std::ignore = signal(SIGHUP, SIG_IGN);
     start_logging(daemon.description().name, daemon.common().log_level);
-    Runtime(daemon, {make_daemon, arguments}).run();
+    Runtime(daemon, {make_daemon, arguments}, open_ledger).run();
     return 0;
   });
 }
@@ -288,9 +307,14 @@ int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_dae
 }  // namespace
 
 int run_daemon(const std::function<std::unique_ptr<Daemon>()>& make_daemon, int argc, char** argv) {
-  return run(*make_daemon(), make_daemon, argc, argv);
+  return run(*make_daemon(), make_daemon, {}, argc, argv);
 }
 
-int run_daemon(Daemon& daemon, int argc, char** argv) { return run(daemon, {}, argc, argv); }
+int run_daemon(const std::function<std::unique_ptr<Daemon>()>& make_daemon, const LedgerOpener& open_ledger,
+               int argc, char** argv) {
+  return run(*make_daemon(), make_daemon, open_ledger, argc, argv);
+}
+
+int run_daemon(Daemon& daemon, int argc, char** argv) { return run(daemon, {}, {}, argc, argv); }
 
 }  // namespace sb

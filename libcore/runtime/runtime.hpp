@@ -1,6 +1,7 @@
 #pragma once
 
 #include "libcore/config/daemon.hpp"
+#include "libcore/runtime/ledger.hpp"
 
 namespace sb {
 
@@ -12,6 +13,9 @@ struct Invocation {
 
 // The whole of a daemon's main(): reads its settings, then drives its engine from Linux until a signal comes.
 int run_daemon(const std::function<std::unique_ptr<Daemon>()>& make_daemon, int argc, char** argv);
+// The same, for a daemon whose engine keeps a journal.
+int run_daemon(const std::function<std::unique_ptr<Daemon>()>& make_daemon, const LedgerOpener& open_ledger,
+               int argc, char** argv);
 // The same, for a daemon that cannot reload its settings.
 int run_daemon(Daemon& daemon, int argc, char** argv);
 
