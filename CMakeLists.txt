@@ -29,6 +29,7 @@ find_package(PkgConfig REQUIRED)
 pkg_check_modules(mnl REQUIRED IMPORTED_TARGET libmnl)
 pkg_check_modules(bpf REQUIRED IMPORTED_TARGET libbpf)
 pkg_check_modules(edit REQUIRED IMPORTED_TARGET libedit)
+pkg_check_modules(sodium REQUIRED IMPORTED_TARGET libsodium)
 pkg_check_modules(toml REQUIRED IMPORTED_TARGET tomlplusplus)
 
 include(cmake/helpers.cmake)
@@ -61,7 +62,7 @@ sb_embed(guest_init kGuestInit ${PROJECT_SOURCE_DIR}/netns-lab/guest/init.sh)
 # What engines may use: no I/O and no clock.
 sb_library(sb_engine
   DIRECTORIES libcore/types libcore/graph libcore/report libcore/wire libcore/fib libcore/neighbor libcore/engine
-  USES fmt::fmt proto_link)
+  USES fmt::fmt proto_link PkgConfig::sodium)
 sb_library(sb_system
   DIRECTORIES libcore/os libcore/config libcore/control libcore/netlink
   USES sb_engine proto_control PkgConfig::mnl PkgConfig::toml)

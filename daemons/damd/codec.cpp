@@ -12,6 +12,7 @@ constexpr uint32_t kFirstLabelCode = 2;
 constexpr int64_t kMaxBeta = int64_t{1} << 60;
 constexpr uint32_t kMaxAlpha = 1U << 30;
 constexpr uint32_t kMaxHandle = 1U << 20;
+constexpr int kMaxLinks = 4096;  // Of one router.
 
 bool is_sound_label(uint32_t code) { return code < kFirstLabelCode + kAllocation.labels.count; }
 
@@ -56,9 +57,10 @@ bool are_sound(const Records& records) {
 }
 
 bool is_sound(const pb::LinkState& state) {
-  return state.run() != UINT64_MAX && state.creation() < kCreationNames.size() &&
-         state.repair() < kRepairNames.size() && std::cmp_less_equal(state.services_size(), kMaxServices) &&
-         are_sound(state.services()) && are_sound(state.links()) && unpack_prefixes(state.prefixes());
+  return state.run() >> 63 == 0 && state.links_size() <= kMaxLinks &&
+         state.creation() < kCreationNames.size() && state.repair() < kRepairNames.size() &&
+         std::cmp_less_equal(state.services_size(), kMaxServices) && are_sound(state.services()) &&
+         are_sound(state.links()) && unpack_prefixes(state.prefixes());
 }
 
 }  // namespace

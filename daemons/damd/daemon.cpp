@@ -13,6 +13,21 @@ class DamDaemon final : public Daemon {
     return std::make_unique<Router>(startup, common(), settings_);
   }
 
+  bool update(Engine& engine, const Daemon& before, Instant now) const override {
+    // The ends of a link agree on its bandwidth when they meet.
+    const auto rates = [](const Daemon& daemon) {
+      std::map<std::string, Rate> by_glob;
+      for (const InterfaceRule& rule : daemon.common().interfaces) {
+        if (rule.bandwidth != Rate{}) by_glob.emplace(rule.glob, rule.bandwidth);
+      }
+      return by_glob;
+    };
+    if (settings_ != dynamic_cast<const DamDaemon&>(before).settings_ || rates(*this) != rates(before))
+      return false;
+    dynamic_cast<Router&>(engine).announce(common().announce, now);
+    return true;
+  }
+
  private:
   void add_options(Options& options) override { settings_.add_to(options); }
 

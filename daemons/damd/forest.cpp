@@ -8,12 +8,23 @@ namespace {
 
 // Lets a repair finish first, and lets trees that are rebuilt together be balanced together.
 constexpr Duration kBalanceDelay = 200ms;
+constexpr size_t kMaxGenerations = 256;
 
 }  // namespace
 
 const Tree* Forest::Generations::active() const {
   const auto found = std::ranges::find_if(trees, &Tree::is_attached);
   return found == trees.end() ? nullptr : found->get();
+}
+
+void Forest::set_own(std::vector<Prefix> own) {
+  routes_.set_own(std::move(own));
+  for_each_tree([](Tree&) {});
+}
+
+bool Forest::has_room_for(const TreeId& id) const {
+  const auto found = lineages_.find(id.lineage);
+  return found == lineages_.end() || found->second.trees.size() < kMaxGenerations;
 }
 
 Tree* Forest::open_existing(const TreeId& id) {

@@ -21,6 +21,8 @@ class Forest {
 
   Forest(Context& context, std::vector<Prefix> own) : context_(context), routes_(context, std::move(own)) {}
 
+  void set_own(std::vector<Prefix> own);
+  bool has_room_for(const TreeId& id) const;
   // Makes the tree if it is new.
   Tree& open(const TreeId& id, const std::shared_ptr<const Egress>& egress, Instant now);
   Tree* open_existing(const TreeId& id);

@@ -6,6 +6,12 @@
 #include "libcore/types/port.hpp"
 #include "proto/dam.pb.h"
 
+namespace sb::proto::dam {
+inline bool operator==(const Service& a, const Service& b) {
+  return a.SerializeAsString() == b.SerializeAsString();
+}
+}  // namespace sb::proto::dam
+
 namespace sb::dam {
 
 namespace pb = proto::dam;

@@ -56,6 +56,23 @@ Router::Router(const Startup& startup, const CommonSettings& common, const Setti
   finish(startup.now);
 }
 
+// Prefixes are fixed for a run, so this starts another, and the network holds still as for a restart.
+void Router::announce(const std::vector<Prefix>& prefixes, Instant now) {
+  if (own_state_.prefixes() == pack_prefixes(prefixes)) return;
+  begin_hold(now);
+  own_state_.set_prefixes(pack_prefixes(prefixes));
+  forest_.set_own(prefixes);
+  start_run(own_state_.run() + 1, now);
+  finish(now);
+}
+
+void Router::start_run(uint64_t run, Instant now) {
+  own_state_.set_run(run);
+  forest_.forget(router_id(), now);
+  advertise(now);
+  replace_trees(now);
+}
+
 void Router::on_neighbor_up(const Neighbor& neighbor, Instant /*now*/) {
   pb::Message message;
   message.mutable_greeting()->set_bandwidth(raw(neighbors().port(neighbor.port)->bandwidth));
@@ -70,8 +87,9 @@ void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
   finish(now);
 }
 
-// Its MTU may have changed.
+// Its MTU or cost may have changed.
 void Router::on_port_changed(Instant now) {
+  for (auto& [id, link] : context_.links) link.cost = neighbors().port(link.port)->cost.value_or(1);
   timers_.set_no_later_than(Timer::advertise, now + kRepairHeadStart);
 }
 
@@ -124,7 +142,7 @@ void Router::handle_link_state(AdjacencyId from, const pb::LinkState& state, Ins
   }
   using enum LinkStates::News;
   const LinkStates::News news = database_.learn(state);
-  if (news == no_room) count("too_many_routers");
+  if (news == no_room) refuse("too_many_routers", "a router beyond the limit");
   if (news == none || news == no_room) return;
   flood(state, from);
   if (news == new_run) forest_.forget(origin, now);
@@ -162,7 +180,9 @@ Tree* Router::open_tree(const TreeId& id, Instant now) {
       id.lineage.service >= entry->egress->services.size())
     return nullptr;
   if (id.lineage.egress == router_id()) return forest_.open_existing(id);
-  return &forest_.open(id, entry->egress, now);
+  if (forest_.has_room_for(id)) return &forest_.open(id, entry->egress, now);
+  refuse("too_many_trees", "a tree beyond the limit for one egress and class");
+  return forest_.open_existing(id);
 }
 
 void Router::advertise(Instant now) {
@@ -224,13 +244,13 @@ void Router::replace_trees(Instant now) {
 void Router::on_deadline(Instant now) {
   if (timers_.take_due(Timer::reclaim, now)) {
     count("router_id_reclaimed");
-    log(LogLevel::warning,
-        "the network knows a later run of this router; if this repeats, give one of the two another "
-        "--router-id");
-    own_state_.set_run(rival_run_ + 1);
-    forest_.forget(router_id(), now);
-    advertise(now);
-    replace_trees(now);
+    if (std::exchange(has_reclaimed_, true)) {
+      refuse("duplicate_router_id",
+             "the state of a distant router with our id; give one another --router-id");
+    } else {
+      log(LogLevel::warning, "the network knows a later run of this router; has the clock been set back?");
+    }
+    start_run(std::max(rival_run_, own_state_.run()) + 1, now);
   }
   if (timers_.take_due(Timer::advertise, now)) advertise(now);
   if (timers_.take_due(Timer::view, now)) update_view(now);

@@ -12,6 +12,11 @@ class Router final : public RouterEngine {
  public:
   Router(const Startup& startup, const CommonSettings& common, const Settings& settings);
 
+  void announce(const std::vector<Prefix>& prefixes, Instant now);
+  bool is_converged() const override {
+    return !timers_.is_running(Timer::rebuild) && !timers_.is_running(Timer::reclaim);
+  }
+
  private:
   enum class Timer : uint8_t { advertise, reclaim, view, rebuild, replace, heartbeat, purge, count };
 
@@ -31,6 +36,7 @@ class Router final : public RouterEngine {
   // Null if the tree's egress has restarted since, or has retired it and is this router.
   Tree* open_tree(const TreeId& id, Instant now);
 
+  void start_run(uint64_t run, Instant now);
   void advertise(Instant now);
   void flood(const pb::LinkState& state, AdjacencyId except = kNobody);
   void note_topology_change(Instant now);
@@ -44,6 +50,7 @@ class Router final : public RouterEngine {
   Forest forest_;
   pb::LinkState own_state_;
   uint64_t rival_run_ = 0;
+  bool has_reclaimed_ = false;
   uint64_t last_tree_number_ = 0;
   std::map<AdjacencyId, std::unordered_map<uint32_t, TreeId>> names_;  // By each neighbour's handles.
   Timers<Timer> timers_;

@@ -32,6 +32,11 @@ void Routes::erase(RouterId egress) {
   egresses_.erase(egress);
 }
 
+void Routes::set_own(std::vector<Prefix> own) {
+  while (!egresses_.empty()) erase(egresses_.begin()->first);
+  own_ = std::move(own);
+}
+
 void Routes::handle_new_view() {
   for (const Prefix& prefix : contested_) choose(prefix);
 }

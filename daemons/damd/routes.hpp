@@ -15,6 +15,8 @@ class Routes {
   // The prefixes count only for a new egress.
   void set(RouterId egress, Group group, const std::vector<Prefix>& prefixes);
   void erase(RouterId egress);
+  // Erases every egress too, so that each is set anew.
+  void set_own(std::vector<Prefix> own);
   bool contains(RouterId egress) const { return egresses_.contains(egress); }
   void handle_new_view();
 

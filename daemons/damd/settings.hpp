@@ -24,6 +24,7 @@ struct Settings {
   Duration query_interval = 10s;
 
   void add_to(Options& options);
+  bool operator==(const Settings&) const = default;
 };
 
 }  // namespace sb::dam

@@ -15,6 +15,10 @@ class IpvpDaemon final : public Daemon {
     return std::make_unique<Speaker>(startup, common(), settings_);
   }
 
+  bool update(Engine& engine, const Daemon& /*before*/, Instant now) const override {
+    return dynamic_cast<Speaker&>(engine).update(common(), settings_, now);
+  }
+
  private:
   void add_options(Options& options) override {
     options.push_back({"metric", "bandwidth|latency",

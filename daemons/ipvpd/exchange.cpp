@@ -11,6 +11,8 @@ constexpr size_t kFewPrefixes = 16;
 constexpr size_t kMaxOrigins = 1 << 18;
 // An origin without a path keeps its routes this long, since a longer path is usually on its way.
 constexpr Duration kHoldDown = 1s;
+// A path to our own earlier run is gone by then.
+constexpr Duration kTwinPatience = 2s;
 
 }  // namespace
 
@@ -75,7 +77,7 @@ bool Speaker::handle_update(AdjacencyId id, const proto::ipvp::Update& update) {
   for (const Entry& entry : update.entries()) {
     const Epoch key{entry.origin()};
     if (rib_.routes().size() >= kMaxOrigins && rib_.find(key) == nullptr) {
-      count("too_many_origins");
+      refuse("too_many_origins", "a router beyond the limit");
       continue;
     }
     if (!rib_.handle_entry(id, entry)) return false;
@@ -143,6 +145,7 @@ void Speaker::exchange(Instant now) {
     if (const Rib::Route& route = *rib_.find(origin); route.via) {
       unreachable_.erase(origin);
       origins_.route(origin, rib_.group_for(origin), route.cost);
+      if (origins_.at(origin).id == router_id()) timers_.set_no_later_than(Timer::twin, now + kTwinPatience);
     } else {
       unreachable_.try_emplace(origin, now + kHoldDown);
       origins_.demote(origin);
@@ -225,6 +228,13 @@ void Speaker::send_prefixes(Peer& peer) {
     if (prefixes.is_last()) peer.transfers.erase(peer.transfers.begin());
     peer.unconsumed += post(peer, "prefixes", message);
   }
+}
+
+bool Speaker::has_twin() const {
+  return std::ranges::any_of(origins_.all(), [&](const auto& entry) {
+    const Rib::Route* route = rib_.find(entry.first);
+    return entry.second.id == router_id() && route != nullptr && route->via;
+  });
 }
 
 void Speaker::expire_origins(Instant now) {

@@ -31,6 +31,8 @@ class Rib {
     bool root_cause_notification = true;
     uint32_t multipath = 1;
     uint32_t first_sequence = 0;
+
+    bool operator==(const Settings&) const = default;
   };
   struct Path {
     AdjacencyId peer{};

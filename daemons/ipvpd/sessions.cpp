@@ -6,6 +6,7 @@ namespace {
 
 constexpr Duration kRedialDelay = 100ms;
 constexpr Duration kDialTimeout = 3s;
+constexpr Duration kAddressPatience = 3s;  // Longer than duplicate address detection.
 constexpr Duration kAskInterval = 1s;
 constexpr Duration kLatencyInterval = 1s;
 constexpr uint32_t kFirstConfiguredAdjacency = 1U << 31;
@@ -29,6 +30,18 @@ Speaker::Speaker(const Startup& startup, const CommonSettings& common, Settings 
   listen(TcpEndpoint{{.family = Family::ipv6}, kTcpPort});
 }
 
+bool Speaker::update(const CommonSettings& common, const Settings& settings, Instant now) {
+  const auto fixed = [](const Settings& each) {
+    return std::tie(each.rib, each.hold_time, each.max_prefixes, each.neighbors);
+  };
+  if (fixed(settings) != fixed(settings_)) return false;
+  settings_ = settings;
+  common_ = common;
+  if (!common.watches_kernel_routes) handle_kernel_routes({}, now);  // Otherwise the driver is about to.
+  on_port_changed(now);
+  return true;
+}
+
 void Speaker::on_neighbor_up(const Neighbor& neighbor, Instant now) {
   peers_[neighbor.id] = {.port = neighbor.port, .id = neighbor.router_id};
   if (const auto& own = neighbors().port(neighbor.port)->link_local)
@@ -47,6 +60,11 @@ bool Speaker::on_message(const Neighbor& from, ByteView bytes, Instant now) {
   Peer& peer = peers_.at(from.id);
   if (peer.address == address) return true;
   if (peer.address) end_session(from.id, "its address changed", now);
+  // The same router is still known under an earlier MAC.
+  if (const auto former = peer_at(from.port, *address); former && !peers_.at(*former).is_configured) {
+    end_session(*former, "its address has moved", now);
+    peers_.at(*former).address.reset();
+  }
   // A neighbour that is configured too keeps that one session.
   if (!peer_at(from.port, *address)) peer.address = address;
   timers_.set(Timer::sessions, now);
@@ -75,6 +93,10 @@ void Speaker::on_port_changed(Instant now) {
       peers_.try_emplace(
           id, Peer{.port = (*port)->id, .address = settings_.neighbors[i].address, .is_configured = true});
   }
+  for (const auto& [id, peer] : peers_) {
+    if (peer.epoch != Epoch{}) refresh_cost(id);
+  }
+  exchange_soon(now);
   timers_.set(Timer::sessions, now);
 }
 
@@ -109,7 +131,7 @@ void Speaker::on_stream_opened(StreamId stream, Instant now) {
              caller && caller->address.is_link_local() && strangers_.size() < 1024) {
     strangers_[stream] = now + kDialTimeout;
   } else {
-    count("refused_connections");
+    refuse("refused_connections", "a caller from beyond the link, or one too many");
     close(stream);
   }
   tend_sessions(now);
@@ -175,6 +197,12 @@ void Speaker::tend_sessions(Instant now) {
 // Each router dials its link's reflector, and the higher address dials between configured neighbours.
 Instant Speaker::tend_connection(AdjacencyId id, Peer& peer, Instant now) {
   const Port* port = neighbors().port(peer.port);
+  if (port != nullptr && !port->link_local && !peer.is_configured) {
+    const Instant overdue = neighbors().find(id)->since + kAddressPatience;
+    if (now < overdue) return overdue;
+    refuse("no_link_local_address", "to open a session without an IPv6 link-local address; add one",
+           peer.port);
+  }
   if (!peer.address || port == nullptr || !port->link_local) return kNever;
   const bool dials = peer.is_configured ? *port->link_local > *peer.address : reflector_of(peer.port) == id;
   const bool dialled = peer.connection && raw(*peer.connection) < kFirstAcceptedStream;
@@ -305,6 +333,9 @@ void Speaker::refresh_cost(AdjacencyId id) {
 void Speaker::on_deadline(Instant now) {
   if (timers_.take_due(Timer::sessions, now)) tend_sessions(now);
   if (timers_.take_due(Timer::exchange, now)) exchange(now);
+  if (timers_.take_due(Timer::twin, now) && has_twin())
+    refuse("duplicate_router_id",
+           "to share our router id with a distant router; give one another --router-id");
 }
 
 }  // namespace sb::ipvp

@@ -26,6 +26,7 @@ struct ConfiguredNeighbor {
   std::string interface;
 
   static ConfiguredNeighbor parse(std::string_view text);
+  bool operator==(const ConfiguredNeighbor&) const = default;
 };
 
 struct Settings {

@@ -13,11 +13,13 @@ class Speaker final : public RouterEngine {
  public:
   Speaker(const Startup& startup, const CommonSettings& common, Settings settings);
 
+  // Returns false if the settings differ in what sessions or stored paths rest on.
+  bool update(const CommonSettings& common, const Settings& settings, Instant now);
   void handle_kernel_routes(const std::vector<KernelRoute>& routes, Instant now) override;
 
  private:
   using Message = proto::ipvp::Message;
-  enum class Timer : uint8_t { sessions, exchange, count };
+  enum class Timer : uint8_t { sessions, exchange, twin, count };
 
   // A neighbour, whether we have a TCP connection to it or reach it through the LAN's reflector.
   struct Peer {
@@ -90,6 +92,7 @@ class Speaker final : public RouterEngine {
   void cancel_pulls(AdjacencyId id);
   size_t send_paths(AdjacencyId id, Peer& peer);
   void send_prefixes(Peer& peer);
+  bool has_twin() const;
   void expire_origins(Instant now);
 
   Report paths_view() const;

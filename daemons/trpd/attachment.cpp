@@ -16,6 +16,7 @@ proto::trp::Message release_message() {
 
 void Attachment::handle_acceptance(AdjacencyId from, uint32_t digit) {
   Peer& peer = peers_.at(from);
+  if (remembered_.size() > kMaxDigit) remembered_.clear();  // The parents remember too.
   remembered_[peer.id] = peer.our_digit = digit;
 }
 

@@ -12,12 +12,15 @@ namespace {
 using proto::trp::BackboneMessage;
 using proto::trp::RootState;
 
+constexpr size_t kMaxRoots = 2 * (kMaxDigit + 1);
+
 std::optional<Backbone::Root> read_root(const RootState& state) {
   auto prefixes = unpack_prefixes(state.prefixes());
   auto stale = unpack_prefixes(state.stale_prefixes());
   const bool costs_fit = std::ranges::all_of(
       state.links(), [](const auto& link) { return link.cost() >= 1 && link.cost() <= kMaxCost; });
-  if (!prefixes || !stale || !costs_fit || state.number() < 1 || state.number() > kMaxDigit)
+  if (!prefixes || !stale || !costs_fit || state.links_size() > kMaxListLength ||
+      state.sequence() >> 63 != 0 || state.number() < 1 || state.number() > kMaxDigit)
     return std::nullopt;
   return Backbone::Root{state, sorted_set(std::move(*prefixes)), sorted_set(std::move(*stale))};
 }
@@ -51,21 +54,23 @@ struct Backbone::Map {
 };
 
 bool Backbone::handle_message(Source from, const BackboneMessage& message) {
+  if (std::cmp_greater(std::max(message.states_size(), message.digest_size()), kMaxRoots + 1)) return false;
   BackboneMessage news;
   for (const RootState& state : message.states()) {
     const RouterId id{state.root()};
-    if (id == self_ && state.sequence() > sequence_) {  // From before a restart and a step of the clock.
-      sequence_ = state.sequence();
-      flooded_.clear();
-    }
+    if (id == self_) rival_sequence_ = std::max(rival_sequence_, state.sequence());
     const auto known = roots_.find(id);
     if (id == self_ || (known != roots_.end() && known->second.state.sequence() >= state.sequence()))
       continue;
     auto root = read_root(state);
     if (!root) return false;
-    if (roots_.size() > 2 * kMaxDigit) {
+    if (roots_.size() >= kMaxRoots) {
       std::erase_if(
           roots_, [&](const auto& entry) { return entry.first != self_ && !routes_.contains(entry.first); });
+    }
+    if (roots_.size() >= kMaxRoots && !roots_.contains(id)) {
+      outbox_.complain("too_many_routers", "a tier-1 router beyond the limit");
+      continue;
     }
     roots_[id] = std::move(*root);
     *news.add_states() = state;
@@ -81,6 +86,13 @@ bool Backbone::handle_message(Source from, const BackboneMessage& message) {
       *newer.add_states() = root.state;
   }
   if (!newer.states().empty()) send(from, "backbone_state", newer);
+  return true;
+}
+
+bool Backbone::reclaim_id() {
+  if (rival_sequence_ <= sequence_) return false;
+  sequence_ = rival_sequence_;
+  flooded_.clear();
   return true;
 }
 

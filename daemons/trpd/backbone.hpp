@@ -38,6 +38,9 @@ class Backbone {
   // changed.
   bool update(uint32_t number, const Crossings& crossings);
   void send_digests();
+  // Outbids a state under our id that is not ours, and says so. It comes from before a restart and a step of
+  // the clock, or from another router with that id.
+  bool reclaim_id();
 
   bool uses_crossings() const { return !crossings_.empty(); }
   const std::map<RouterId, Route>& routes() const { return routes_; }
@@ -58,6 +61,7 @@ class Backbone {
 
   RouterId self_;
   uint64_t sequence_;
+  uint64_t rival_sequence_ = 0;
   const Peers& peers_;
   Outbox& outbox_;
   proto::trp::RootState own_;  // Without its sequence number.

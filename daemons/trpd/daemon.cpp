@@ -15,6 +15,10 @@ class TrpDaemon final : public Daemon {
     return std::make_unique<Router>(startup, common(), settings_);
   }
 
+  bool update(Engine& engine, const Daemon& /*before*/, Instant now) const override {
+    return dynamic_cast<Router&>(engine).update(common(), settings_, now);
+  }
+
  private:
   void add_options(Options& options) override {
     options.push_back(

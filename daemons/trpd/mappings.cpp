@@ -5,6 +5,15 @@ namespace sb::trp {
 Mappings::Mappings(RouterId self, std::span<const Prefix> own, PrefixRoutes& routes, Outbox& outbox)
     : self_(self), own_{.prefixes = {own.begin(), own.end()}}, routes_(routes), outbox_(outbox) {}
 
+void Mappings::set_own(const std::vector<Prefix>& prefixes) {
+  if (std::exchange(own_.prefixes, prefixes) != prefixes) unsent_.insert(self_);
+}
+
+void Mappings::note_twin() {
+  outbox_.complain("duplicate_router_id",
+                   "the prefixes of one of two routers that share an id; give one another --router-id");
+}
+
 bool Mappings::handle_registrations(AdjacencyId child, const proto::trp::Registrations& message,
                                     bool is_inside) {
   if (!live_.contains(child)) live_[child] = ++last_id_;
@@ -16,16 +25,24 @@ bool Mappings::handle_registrations(AdjacencyId child, const proto::trp::Registr
     if (!prefixes || std::ranges::any_of(entry.digits(), [](uint32_t digit) { return digit > kMaxDigit; }))
       return false;
     const RouterId origin{entry.origin()};
-    if (origin == self_) continue;  // A former parent's stale copy of our own.
-    touched_.insert(origin);
-    if (prefixes->empty() || std::cmp_greater(entry.digits_size(), kMaxTier)) {
-      origins_[origin].offers.erase(id);
-      branch.origins.erase(origin);
-    } else {
-      origins_[origin].offers[id] = {
-          {entry.digits().begin(), entry.digits().end()}, sorted_set(std::move(*prefixes)), entry.stale()};
-      branch.origins.insert(origin);
+    if (origin == self_) {  // Most likely a former parent's stale copy of our own.
+      if (!entry.stale() && !prefixes->empty() && *prefixes != own_.prefixes) note_twin();
+      continue;
     }
+    if (branch.origins.erase(origin) != 0) {
+      branch.prefixes -= origins_.at(origin).offers.extract(id).mapped().prefixes.size();
+      touched_.insert(origin);
+    }
+    if (prefixes->empty() || std::cmp_greater(entry.digits_size(), kMaxTier)) continue;
+    if (branch.origins.size() >= kMaxOrigins || branch.prefixes + prefixes->size() > kMaxPrefixes) {
+      outbox_.complain("too_many_prefixes", "a registration beyond the limit");
+      continue;
+    }
+    const Registration& offer = origins_[origin].offers[id] = {
+        {entry.digits().begin(), entry.digits().end()}, sorted_set(std::move(*prefixes)), entry.stale()};
+    branch.prefixes += offer.prefixes.size();
+    branch.origins.insert(origin);
+    touched_.insert(origin);
   }
   return true;
 }
@@ -85,6 +102,11 @@ void Mappings::refresh(RouterId id, uint32_t mtu) {
   const auto best = std::ranges::min_element(origin.offers, {}, [&](const auto& offer) {
     return std::pair(is_stale(offer), offer.second.digits.size());
   });
+  if (std::ranges::any_of(origin.offers, [&](const auto& offer) {
+        return !is_stale(offer) && offer.second.prefixes != best->second.prefixes;
+      })) {
+    note_twin();
+  }
   const Branch& branch = branches_.at(origin.chosen = best->first);
   Registration mine = best->second;
   mine.stale = is_stale(*best);

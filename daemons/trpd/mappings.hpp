@@ -22,9 +22,13 @@ constexpr uint64_t rank_of(Claim claim, uint64_t distance = 0) {
 class Mappings {
  public:
   static constexpr GroupId kFirstGroup{1 << 20};
+  // Of what one child registers.
+  static constexpr size_t kMaxOrigins = 1 << 18;
+  static constexpr size_t kMaxPrefixes = kMaxPackedPrefixes;
 
   Mappings(RouterId self, std::span<const Prefix> own, PrefixRoutes& routes, Outbox& outbox);
 
+  void set_own(const std::vector<Prefix>& prefixes);
   // `is_inside`: the child is in our cloud, so the outside sees its prefixes at our own address.
   bool handle_registrations(AdjacencyId child, const proto::trp::Registrations& message, bool is_inside);
   // Without a way left to reach the child, its registrations go at once.
@@ -59,6 +63,7 @@ class Mappings {
     bool is_inside = false;
     Instant expires = kNever;
     std::set<RouterId> origins;
+    size_t prefixes = 0;
     Bytes exceptions;
   };
   struct Origin {
@@ -69,6 +74,7 @@ class Mappings {
   };
 
   std::map<BranchId, std::vector<Prefix>> find_exceptions(const Fib& fib, GroupId ignored) const;
+  void note_twin();
   void refresh(RouterId id, uint32_t mtu);
   void register_with_parent(const std::set<RouterId>& origins);
 

@@ -7,6 +7,9 @@
 
 namespace sb::trp {
 
+// Of the addresses, links or crossings of one router.
+inline constexpr int kMaxListLength = 4096;
+
 struct Crossing {
   uint32_t number = 0;
   uint32_t hops = 0;
@@ -51,6 +54,8 @@ class Outbox {
  public:
   virtual ~Outbox() = default;
   virtual void post(AdjacencyId to, std::string_view type, const proto::trp::Message& message) = 0;
+  // As RouterEngine::refuse().
+  virtual void complain(std::string_view /*counter*/, std::string_view /*what*/) {}
 };
 
 }  // namespace sb::trp

@@ -6,6 +6,7 @@ namespace {
 constexpr Duration kRefreshDelay = 1ms;       // Lets messages that arrive together share one refresh.
 constexpr Duration kPrefixFloodDelay = 20ms;  // The same for a root's list of prefixes, which can be long.
 constexpr Duration kEchoTimeout = 2s;
+constexpr Duration kReclaimInterval = 1s;
 
 constexpr GroupId kOwnGroup{1};
 constexpr GroupId kDefaultGroup{2};
@@ -20,7 +21,10 @@ uint32_t cloud_id(const std::string& name) {
 
 bool is_well_formed(const proto::trp::Advertisement& advertisement) {
   const auto valid = [](const proto::trp::Address& address) { return is_valid(digits_of(address)); };
-  return !advertisement.addresses().empty() && std::ranges::all_of(advertisement.addresses(), valid) &&
+  const int longest =
+      std::max({advertisement.addresses_size(), advertisement.links_size(), advertisement.crossings_size()});
+  return longest <= kMaxListLength && !advertisement.addresses().empty() &&
+         std::ranges::all_of(advertisement.addresses(), valid) &&
          std::ranges::all_of(advertisement.links(),
                              [&](const auto& link) {
                                return link.step() <= kMaxDigit &&
@@ -41,17 +45,36 @@ Router::Router(const Startup& startup, const CommonSettings& common, Settings se
       attachment_(peers_, *this, settings_.tier1, settings_.tier),
       digits_(startup.saved_state),
       routes_(startup.fib),
-      mappings_(startup.router_id, common.announce, routes_, *this) {
+      mappings_(startup.router_id, {}, routes_, *this) {
   if (settings_.tier1 != 0)
     backbone_.emplace(startup.router_id, startup.epoch, peers_, static_cast<Outbox&>(*this));
+  update(common, Settings(settings_), startup.now);
+}
+
+bool Router::update(const CommonSettings& common, const Settings& settings, Instant now) {
+  const auto fixed = [](const Settings& each) {
+    return std::tie(each.tier1, each.tier, each.cloud, each.gateway, each.link_mtu);
+  };
+  if (fixed(settings) != fixed(settings_)) return false;
+  for (size_t i = settings.mappings.size(); i < settings_.mappings.size(); ++i)
+    routes_.erase(GroupId{static_cast<uint32_t>(kFirstConfiguredGroup + i)});
+  settings_ = settings;
   if (settings_.aggregates.empty()) settings_.aggregates = {{}, {{.family = Family::ipv6}}};
   settings_.aggregates = sorted_set(settings_.aggregates);
   // What we announce but cannot deliver must not go back up by the default route, only to come down again.
   std::vector<Prefix> own = common.announce;
   std::erase_if(own, [](const Prefix& prefix) { return prefix.length == prefix.address.bits(); });
   routes_.set(kOwnGroup, {}, rank_of(Claim::own), own);
-  timers_.set(Timer::refresh, startup.now);
-  if (backbone_) timers_.set(Timer::prefixes, startup.now);
+  mappings_.set_own(common.announce);
+  exceptions_are_due_ = true;
+  timers_.set(Timer::refresh, now);
+  if (backbone_) timers_.set(Timer::prefixes, now);
+  return true;
+}
+
+void Router::on_port_changed(Instant now) {
+  for (auto& [id, peer] : peers_) peer.cost = neighbors().port(neighbors().find(id)->port)->cost.value_or(1);
+  timers_.set_no_later_than(Timer::refresh, now + kRefreshDelay);
 }
 
 bool Router::uses_native_header(const Neighbor& neighbor) const {
@@ -145,7 +168,7 @@ bool Router::handle_advertisement(Peer& peer, const proto::trp::Advertisement& a
 void Router::handle_join_request(AdjacencyId from, uint32_t wanted) {
   Peer& peer = peers_.at(from);
   peer.its_digit = digits_.assign(peer.id, wanted, peers_);
-  if (peer.its_digit == 0) count("too_many_children");
+  if (peer.its_digit == 0) refuse("too_many_children", "a child beyond the limit");
   proto::trp::Message acceptance;
   acceptance.set_join_acceptance(peer.its_digit);
   post(from, "join_acceptance", acceptance);
@@ -253,30 +276,48 @@ void Router::refresh_backbone(bool prefixes_changed, Instant now) {
   if (timers_.take_due(Timer::prefixes, now))
     backbone.set_prefixes(mappings_.prefixes(false), mappings_.prefixes(true));
   if (timers_.take_due(Timer::digest, now)) backbone.send_digests();
+  // Two roots with one id would otherwise outbid each other as fast as the links allow.
+  timers_.take_due(Timer::reclaim, now);
+  if (!timers_.is_running(Timer::reclaim) && backbone.reclaim_id()) {
+    timers_.set(Timer::reclaim, now + kReclaimInterval);
+    if (++reclaims_ > 1)
+      complain("duplicate_router_id",
+               "the state of a distant router with our id; give one another --router-id");
+  }
   const bool changed = backbone.update(settings_.tier1, crossings_);
   if (backbone.uses_crossings()) timers_.set_no_later_than(Timer::digest, now + Backbone::kDigestInterval);
   if (!changed) return;
 
   exceptions_are_due_ = true;
   for (const auto& [id, route] : backbone.routes()) {
-    const auto next = GroupId{static_cast<uint32_t>(kFirstRootGroup + 2 * root_groups_.size())};
-    const GroupId group = root_groups_.try_emplace(id, next).first->second;
+    const GroupId group = group_of_root(id);
     routes_.set(group, {.hops = route.hops, .mtu = mtu()}, rank_of(Claim::elsewhere, route.cost),
                 backbone.root(id).prefixes);
     routes_.set(GroupId{raw(group) + 1}, {.hops = route.hops, .mtu = mtu()},
                 rank_of(Claim::stale_elsewhere, route.cost), backbone.root(id).stale_prefixes);
   }
-  for (const auto& [id, group] : root_groups_) {
-    if (backbone.routes().contains(id)) continue;
-    routes_.erase(group);
-    routes_.erase(GroupId{raw(group) + 1});
-  }
+  std::erase_if(root_groups_, [&](const auto& entry) {
+    if (backbone.routes().contains(entry.first)) return false;
+    routes_.erase(free_root_groups_.emplace_back(entry.second));
+    routes_.erase(GroupId{raw(entry.second) + 1});
+    return true;
+  });
   const std::set<uint32_t> duplicates(backbone.duplicates().begin(), backbone.duplicates().end());
   for (const uint32_t number : duplicates) {
     if (!duplicates_.contains(number))
       log(LogLevel::error, "several routers are 1.{}; give each its own --tier1", number);
   }
   duplicates_ = duplicates;
+}
+
+GroupId Router::group_of_root(RouterId root) {
+  if (!root_groups_.contains(root)) {
+    if (free_root_groups_.empty())
+      free_root_groups_.push_back(GroupId{static_cast<uint32_t>(kFirstRootGroup + 2 * root_groups_.size())});
+    root_groups_[root] = free_root_groups_.back();
+    free_root_groups_.pop_back();
+  }
+  return root_groups_.at(root);
 }
 
 // A label that is no longer wanted stays as it was for the grace time, for the packets that still carry it.

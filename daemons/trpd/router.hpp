@@ -24,8 +24,11 @@ class Router final : public RouterEngine, private Outbox {
  public:
   Router(const Startup& startup, const CommonSettings& common, Settings settings);
 
+  // Returns false if the settings differ in what addresses rest on.
+  bool update(const CommonSettings& common, const Settings& settings, Instant now);
+
  private:
-  enum class Timer : uint8_t { refresh, orphaned, prefixes, digest, count };
+  enum class Timer : uint8_t { refresh, orphaned, prefixes, digest, reclaim, count };
 
   struct PendingEcho {
     Instant sent;
@@ -35,10 +38,12 @@ class Router final : public RouterEngine, private Outbox {
   void on_neighbor_up(const Neighbor& neighbor, Instant now) override;
   void on_neighbor_down(const Neighbor& neighbor, Instant now) override;
   bool on_message(const Neighbor& from, ByteView bytes, Instant now) override;
+  void on_port_changed(Instant now) override;
   void on_deadline(Instant now) override;
   Instant next_deadline() const override;
   bool uses_native_header(const Neighbor& neighbor) const override;
   void post(AdjacencyId to, std::string_view type, const proto::trp::Message& message) override;
+  void complain(std::string_view counter, std::string_view what) override { refuse(counter, what); }
 
   bool handle_advertisement(Peer& peer, const proto::trp::Advertisement& advertisement);
   void handle_join_request(AdjacencyId from, uint32_t wanted);
@@ -46,6 +51,7 @@ class Router final : public RouterEngine, private Outbox {
   void refresh(Instant now);
   void refresh_upward(Instant now);
   void refresh_backbone(bool prefixes_changed, Instant now);
+  GroupId group_of_root(RouterId root);
   void refresh_labels(Instant now);
   void advertise(AdjacencyId id, Peer& peer);
   RouterId root() const;
@@ -81,6 +87,8 @@ class Router final : public RouterEngine, private Outbox {
   std::vector<Prefix> exceptions_;
   bool exceptions_are_due_ = false;
   std::map<RouterId, GroupId> root_groups_;
+  std::vector<GroupId> free_root_groups_;
+  unsigned reclaims_ = 0;
   std::map<Label, Instant> leaving_labels_;
   std::string logged_address_;
   std::set<uint32_t> duplicates_;

@@ -1,6 +1,7 @@
 #include "libcore/config/daemon.hpp"
 
 #include <fnmatch.h>
+#include <sys/stat.h>
 
 #include "libcore/fib/prefix_routes.hpp"
 #include "libcore/neighbor/neighbor_table.hpp"
@@ -28,6 +29,24 @@ Duration parse_hello_interval(std::string_view text) {
                 to_string(NeighborTable::kMinInterval), to_string(NeighborTable::kMaxInterval));
   }
   return interval;
+}
+
+Duration parse_damping(std::string_view text) {
+  const Duration longest = text == "off" ? Duration::zero() : parse_duration(text);
+  if (longest > 1h) throw Error("{} is out of range; choose up to 1h, or off", quote(text));
+  return longest;
+}
+
+wire::Keys read_key_file(const std::string& path) {
+  struct stat status{};
+  if (stat(path.c_str(), &status) == 0 && (status.st_mode & (S_IRWXG | S_IRWXO)) != 0)
+    throw Error("others can read or write {0}; run: chmod 600 {0}", printable(path));
+  const TextFile file = TextFile::read(path);
+  try {
+    return wire::parse_keys(file.text);
+  } catch (const Error& error) {
+    throw Error("{}: {}", printable(path), error.what());
+  }
 }
 
 }  // namespace
@@ -63,6 +82,12 @@ Options Daemon::common_options() {
        [this](auto text) { common_.interfaces.push_back(parse_interface(text)); }, Option::Kind::repeatable},
       {"hello-interval", "DURATION", "Default: 250ms",
        [this](auto text) { common_.hello_interval = parse_hello_interval(text); }},
+      {"flap-damping", "DURATION|off", "The longest that a flapping link must be steady; default: 4s",
+       [this](auto text) { common_.longest_damping = parse_damping(text); }},
+      {"key-file", "FILE", "Authenticate with these keys; the first signs, and all verify",
+       [this](auto text) { common_.keys = read_key_file(common_.key_file = text); }},
+      text_option("control-group", "NAME", "The group that may use the control socket",
+                  common_.control_group),
       text_option("run-dir", "DIR", "Holds the control socket; default: /run/switchback", common_.run_dir),
       text_option("state-dir", "DIR", "Holds what survives a restart; default: /var/lib/switchback",
                   common_.state_dir),

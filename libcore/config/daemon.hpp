@@ -4,6 +4,7 @@
 
 #include "libcore/config/options.hpp"
 #include "libcore/engine/engine.hpp"
+#include "libcore/neighbor/damping.hpp"
 #include "libcore/types/allocation.hpp"
 
 namespace sb {
@@ -18,6 +19,8 @@ struct InterfaceRule {
   std::string glob;
   std::optional<uint32_t> cost;
   Rate bandwidth{};
+
+  bool operator==(const InterfaceRule&) const = default;
 };
 
 // The settings that all daemons have.
@@ -37,6 +40,11 @@ struct CommonSettings {
   bool nexthop_compat = false;  // Routes stay readable to programs that know no nexthop objects.
   bool watches_kernel_routes = false;
   Words passive;  // Globs.
+  Duration longest_damping = Damping::kDefaultLongest;
+  std::string key_file;
+  wire::Keys keys;  // What it holds.
+  std::string control_group;
+  bool listens_on_low_port = false;  // Below 1024, which takes a capability.
 
   // Fills in the port's cost and bandwidth from the first rule that matches, or returns false.
   bool admit(Port& port) const;
@@ -61,6 +69,10 @@ class Daemon {
   // Reads flags and the file that they name. Returns text to print instead of running, as for --help.
   std::optional<std::string> configure(const Words& arguments);
   virtual std::unique_ptr<Engine> start(const Startup& startup) const = 0;
+
+  // Brings an engine that `before` started, or last updated, in line with these settings. The driver sees to
+  // ports, hellos and keys. Returns false, having changed nothing, if the engine must start afresh instead.
+  virtual bool update(Engine& /*engine*/, const Daemon& /*before*/, Instant /*now*/) const { return false; }
 
   const Description& description() const { return description_; }
   const CommonSettings& common() const { return common_; }

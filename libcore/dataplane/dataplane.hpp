@@ -28,6 +28,7 @@ struct DataplaneSettings {
   bool native_header = false;
   bool multipath = false;
   bool nexthop_compat = false;
+  bool adopt = false;  // Otherwise what an earlier run left is deleted at once.
 
   std::string device_name() const { return std::string(kOwnDevicePrefix) + std::string(allocation.name); }
 };
@@ -44,6 +45,17 @@ class Dataplane {
   virtual void remove_port(PortId port) = 0;
   virtual void set_addresses(const LocalAddresses& addresses) = 0;
   virtual void apply(const FibChanges& changes) = 0;
+
+  // Puts back whatever the kernel has lost or another program has changed. It costs little if nothing has.
+  virtual void repair() {}
+
+  // What an earlier run left goes on forwarding until take_over(), which follows the first apply(). From then
+  // on it carries only what the FIB lacks, until sweep() deletes it.
+  virtual bool has_inherited() const { return false; }
+  virtual void take_over() {}
+  virtual void sweep() {}
+  // Makes the destructor leave everything for the next run. Returns false if that would not forward.
+  virtual bool leave_in_place() { return false; }
 
   virtual LargeFrames large_frames() const = 0;
   virtual Counters counters() const = 0;

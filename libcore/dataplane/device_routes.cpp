@@ -60,9 +60,21 @@ void DeviceRoutes::set_addresses(const LocalAddresses& addresses) {
   flush();
 }
 
+void DeviceRoutes::repair(Suspects suspects, PortId device) {
+  suspects.everything |= suspects.includes(device) || device != device_;
+  device_ = device;
+  for (const Prefix& prefix : keeper_.find_damage(suspects, addresses_)) write(prefix);
+  flush();
+}
+
+void DeviceRoutes::sweep() {
+  for (const netlink::RouteKey& route : keeper_.find_stale()) netlink::delete_route(batch_, route);
+  flush();
+}
+
 void DeviceRoutes::write(const Prefix& prefix) {
   const netlink::RouteKey key{prefix, settings_.allocation.route_protocol(), settings_.allocation.metric};
-  if (const GroupId* group = fib_.routes().find(prefix)) {
+  if (const GroupId* group = fib_.routes().find(prefix); group != nullptr && !keeper_.is_taken(prefix)) {
     start_route(batch_, key, fib_.groups.entries().at(*group).mtu, addresses_, RTNH_F_ONLINK)
         .put(RTA_OIF, device_)
         .put_address(RTA_GATEWAY, nominal_gateway(prefix.address.family));

@@ -1,7 +1,6 @@
 #pragma once
 
-#include "libcore/dataplane/dataplane.hpp"
-#include "libcore/netlink/routes.hpp"
+#include "libcore/dataplane/route_keeper.hpp"
 
 namespace sb {
 
@@ -21,6 +20,10 @@ class DeviceRoutes {
 
   void apply(const FibChanges& changes);
   void set_addresses(const LocalAddresses& addresses);
+  // The device may be another one by now.
+  void repair(Suspects suspects, PortId device);
+  void sweep();
+  const netlink::Socket& socket() const { return netlink_; }
   uint64_t errors() const { return errors_; }
 
  private:
@@ -33,6 +36,7 @@ class DeviceRoutes {
   LocalAddresses addresses_;
   std::unordered_map<GroupId, uint32_t> mtus_;
   netlink::Socket netlink_;
+  RouteKeeper keeper_{settings_, fib_, netlink_};
   netlink::Batch batch_;
   uint64_t errors_ = 0;
 };

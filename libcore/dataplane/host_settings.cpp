@@ -1,19 +1,17 @@
 #include "libcore/dataplane/host_settings.hpp"
 
-#include <fcntl.h>
 #include <linux/pkt_sched.h>
-#include <sys/file.h>
-#include <unistd.h>
 
 #include <bit>
 
+#include "libcore/dataplane/borrowings.hpp"
 #include "libcore/netlink/links.hpp"
 #include "libcore/types/units.hpp"
 
+// A key is "sysctl:PATH", "clsact:INDEX" or "gso_max_segs:INDEX".
+
 namespace sb {
 namespace {
-
-constexpr std::string_view kLedgerHeading = "switchback-borrowed 1";
 
 tcmsg clsact_header(PortId port) {
   return {.tcm_ifindex = static_cast<int>(raw(port)),
@@ -21,71 +19,29 @@ tcmsg clsact_header(PortId port) {
           .tcm_parent = TC_H_CLSACT};
 }
 
-PortId port_of(std::string_view text) {
+PortId index_in(std::string_view text) {
   return PortId{static_cast<uint32_t>(parse_integer(text, 1, INT32_MAX))};
 }
 
+// The NAME of "sysctl:net/FAMILY/conf/NAME/SETTING", or nothing.
+std::string_view interface_in(std::string_view key) {
+  const auto parts = split(key, '/');
+  return parts.size() == 5 && parts[2] == "conf" ? parts[3] : "";
+}
+
+void replace_interface(std::string& key, const std::string& name) {
+  const std::string_view old = interface_in(key);
+  key.replace(static_cast<size_t>(old.data() - key.data()), old.size(), name);
+}
+
+std::string filter_path(const std::string& interface) { return "net/ipv4/conf/" + interface + "/rp_filter"; }
+
 }  // namespace
-
-// <run-dir>/borrowed, locked while this object lives. After the heading, a line is: key, original value,
-// users.
-class HostSettings::Ledger {
- public:
-  struct Entry {
-    std::string key;
-    std::string original;
-    std::set<std::string> users;
-  };
-
-  explicit Ledger(const std::string& run_dir)
-      : path_(run_dir + "/borrowed"), lock_(os::open_file(run_dir, O_RDONLY | O_DIRECTORY)) {
-    os::check(flock(lock_.get(), LOCK_EX), "cannot lock the run directory");
-    const std::string text = os::exists(path_) ? os::read_file(path_) : "";
-    for (const std::string_view line : split(text, '\n')) {
-      const auto fields = split(line, ' ');
-      if (fields.size() < 3) continue;
-      Entry& entry = entries.emplace_back(Entry{std::string(fields[0]), std::string(fields[1]), {}});
-      for (const std::string_view user : std::span(fields).subspan(2)) entry.users.emplace(user);
-    }
-  }
-
-  void save() const {
-    std::string text;
-    for (const Entry& entry : entries) {
-      if (entry.users.empty()) continue;
-      text += fmt::format("{} {} {}\n", entry.key, entry.original,
-                          join(Words(entry.users.begin(), entry.users.end()), " "));
-    }
-    if (text.empty()) {
-      unlink(path_.c_str());
-    } else {
-      os::write_file(path_, fmt::format("{}\n{}", kLedgerHeading, text));
-    }
-  }
-
-  std::vector<Entry> entries;
-
- private:
-  std::string path_;
-  os::Fd lock_;
-};
 
 HostSettings::HostSettings(const DataplaneSettings& settings) : settings_(settings) {}
 
 HostSettings::~HostSettings() {
-  try {
-    Ledger ledger(settings_.run_dir);
-    // Last in, first out: one setting may have changed another on the way in.
-    for (size_t i = ledger.entries.size(); i-- > 0;) {
-      Ledger::Entry& entry = ledger.entries[i];
-      const bool last_user =
-          entry.users.erase(std::string(settings_.allocation.name)) != 0 && entry.users.empty();
-      if (last_user && read(entry.key)) write(entry.key, entry.original);
-    }
-    ledger.save();
-  } catch (const Error& error) {
-    settings_.warn(fmt::format("cannot restore the kernel's settings: {}", error.what()));
-  }
+  if (!stays_) give_back([](const std::string&) { return true; });
 }
 
 void HostSettings::enable_forwarding() {
@@ -94,101 +50,235 @@ void HostSettings::enable_forwarding() {
 }
 
 void HostSettings::disable_reverse_path_filter(const std::string& interface) {
-  // An interface obeys the higher of its own value and that of "all". The others keep their protection.
-  const auto path = [](const std::string& name) { return "net/ipv4/conf/" + name + "/rp_filter"; };
-  if (const std::string all = read_sysctl(path("all")).value_or("0"); all != "0") {
-    Words others;
-    for (const netlink::Link& link : netlink::list_links(netlink_)) others.push_back(link.port.name);
-    others.emplace_back("default");  // Last, because it changes every interface that has no value of its own.
-    for (const std::string& other : others) {
-      if (read_sysctl(path(other)).value_or(all) < all) set_sysctl(path(other), all);
-    }
+  clear_global_filter();
+  set_sysctl(filter_path("all"), "0");
+  set_sysctl(filter_path(interface), "0");
+}
+
+// An interface obeys the higher of its own value and that of "all". The others keep their protection.
+void HostSettings::clear_global_filter() {
+  const std::string all = read_sysctl(filter_path("all")).value_or("0");
+  if (all == "0") return;
+  Words others;
+  for (const netlink::Link& link : netlink::list_links(netlink_)) others.push_back(link.port.name);
+  others.emplace_back("default");  // Last, because it changes every interface that has no value of its own.
+  for (const std::string& other : others) {
+    const std::string key = "sysctl:" + filter_path(other);
+    if (!wanted_.contains(key) && read(key).value_or(all) < all) borrow(key, all);
   }
-  set_sysctl(path("all"), "0");
-  set_sysctl(path(interface), "0");
 }
 
 void HostSettings::set_sysctl(const std::string& path, const std::string& value) {
-  try {
-    borrow("sysctl:" + path, value);
-  } catch (const Error& error) {
-    settings_.warn(fmt::format("{}; run: sysctl -w {}={}", error.what(), path, value));
-  }
+  want("sysctl:" + path, value);
 }
 
 void HostSettings::grow_label_table(Label highest) {
-  const Ledger lock(settings_.run_dir);
   const std::string path = "net/mpls/platform_labels";
-  if (parse_integer(read_sysctl(path).value_or("0"), 0, UINT32_MAX) > raw(highest)) return;
+  const auto suffices = [&] {
+    return parse_integer(read_sysctl(path).value_or("0"), 0, UINT32_MAX) > raw(highest);
+  };
+  if (suffices()) return;
   const std::string size = std::to_string(std::clamp(std::bit_ceil(raw(highest) + 1), 1024U, (1U << 20) - 1));
   try {
-    write("sysctl:" + path, size);
+    const Borrowings lock(settings_.run_dir);
+    if (!suffices()) write("sysctl:" + path, size);
   } catch (const Error& error) {
     settings_.warn(fmt::format("{}; run: sysctl -w {}={}", error.what(), path, size));
   }
 }
 
-void HostSettings::add_clsact(PortId port) { borrow(fmt::format("clsact:{}", raw(port)), "1"); }
+void HostSettings::add_clsact(PortId port) { want(fmt::format("clsact:{}", raw(port)), "1"); }
 
 void HostSettings::limit_to_wire_size_frames(PortId port) {
-  if (!limited_.insert(port).second) return;
+  const std::string key = fmt::format("gso_max_segs:{}", raw(port));
+  if (!wanted_.contains(key)) want(key, "1");
+}
+
+bool HostSettings::add_port(const Port& port) {
+  // The interface that had this name is gone, though we have yet to be told.
+  if (const auto former = ports_.find(port.name); former != ports_.end() && former->second != port.id)
+    remove_port(former->second);
+  if (names_.contains(port.id)) {
+    rename_port(port.id, port.name);
+    return false;
+  }
+  ports_[names_[port.id] = port.name] = port.id;
+  disable_reverse_path_filter(port.name);
+  set_sysctl("net/ipv4/conf/" + port.name + "/forwarding", "1");
+  return true;
+}
+
+void HostSettings::remove_port(PortId port) {
+  if (!names_.contains(port)) return;
+  const auto link = netlink::find_link(netlink_, port);
+  const bool is_there = link && (link->port.name == names_.at(port) || !ports_.contains(link->port.name));
+  if (is_there) rename_port(port, link->port.name);
+  const auto is_its = [&](const std::string& key) { return port_of(key) == port; };
+  give_back(is_its, is_there);
+  std::erase_if(wanted_, [&](const auto& entry) { return is_its(entry.first); });
+  ports_.erase(names_.extract(port).mapped());
+}
+
+void HostSettings::rename_port(PortId port, const std::string& name) {
+  const std::string before = std::exchange(names_.at(port), name);
+  if (before == name) return;
+  ports_.erase(before);
+  ports_[name] = port;
+  std::map<std::string, std::string> renamed;
+  while (!wanted_.empty()) {
+    auto node = wanted_.extract(wanted_.begin());
+    if (interface_in(node.key()) == before) replace_interface(node.key(), name);
+    renamed.insert(std::move(node));
+  }
+  wanted_ = std::move(renamed);
   try {
-    borrow(fmt::format("gso_max_segs:{}", raw(port)), "1");
+    Borrowings ledger(settings_.run_dir);
+    for (Borrowings::Entry& entry : ledger.entries) {
+      if (interface_in(entry.key) == before) replace_interface(entry.key, name);
+    }
+    ledger.save();
   } catch (const Error& error) {
     settings_.warn(error.what());
   }
 }
 
+void HostSettings::demand_ipv6(const Suspects& suspects) const {
+  for (const auto& [port, name] : names_) {
+    const std::string path = "net/ipv6/conf/" + name + "/disable_ipv6";
+    if (suspects.includes(port) && read_sysctl(path).value_or("0") != "0")
+      settings_.warn(fmt::format("kernel next hops need IPv6 on {}; run: sysctl -w {}=0", name, path));
+  }
+}
+
+void HostSettings::repair(const Suspects& suspects) {
+  if (wanted_.contains("sysctl:" + filter_path("all"))) clear_global_filter();
+  // The router's own settings first, because they set those of every port too.
+  for (const bool of_ports : {false, true}) {
+    for (const auto& [key, value] : wanted_) {
+      const auto port = port_of(key);
+      if (port.has_value() == of_ports && (!port || suspects.includes(*port)) &&
+          read(key).value_or(value) != value)
+        borrow(key, value);
+    }
+  }
+}
+
+void HostSettings::sweep() {
+  give_back([&](const std::string& key) {
+    return !wanted_.contains(key) &&
+           (!key.starts_with("sysctl:") || key.starts_with("sysctl:net/mpls/conf/"));
+  });
+}
+
+std::optional<PortId> HostSettings::port_of(std::string_view key) const {
+  if (!key.starts_with("sysctl:")) {
+    const auto number = to_number(split_once(key, ':').second);
+    return number && *number >= 1 && *number <= INT32_MAX
+               ? std::optional(PortId{static_cast<uint32_t>(*number)})
+               : std::nullopt;
+  }
+  const auto found = ports_.find(interface_in(key));
+  return found != ports_.end() ? std::optional(found->second) : std::nullopt;
+}
+
+void HostSettings::want(const std::string& key, const std::string& value) {
+  borrow(key, wanted_[key] = value);
+}
+
 void HostSettings::borrow(const std::string& key, const std::string& value) {
-  Ledger ledger(settings_.run_dir);
-  const auto current = read(key);
-  auto entry = std::ranges::find(ledger.entries, key, &Ledger::Entry::key);
-  if (!current || (entry == ledger.entries.end() && current == value)) return;
-  if (current != value) write(key, value);
-  if (entry == ledger.entries.end()) entry = ledger.entries.insert(entry, {key, *current, {}});
-  if (entry->users.emplace(settings_.allocation.name).second) ledger.save();
+  std::optional<Borrowings> ledger;
+  try {
+    ledger.emplace(settings_.run_dir);
+  } catch (const Error& error) {
+    settings_.warn(error.what());
+  }
+  std::optional<std::string> original;
+  try {
+    original = read(key);
+    if (original && original != value && !write(key, value)) original = value;
+  } catch (const Error& error) {
+    if (!read(key)) return;
+    settings_.warn(key.starts_with("sysctl:") ? fmt::format("{}; run: sysctl -w {}={}", error.what(),
+                                                            split_once(key, ':').second, value)
+                                              : error.what());
+    return;
+  }
+  if (!original || !ledger) return;
+  auto entry = std::ranges::find(ledger->entries, key, &Borrowings::Entry::key);
+  if (entry == ledger->entries.end() && original == value) return;
+  if (entry == ledger->entries.end()) entry = ledger->entries.insert(entry, {key, *original, {}});
+  try {
+    if (entry->users.emplace(settings_.allocation.name).second) ledger->save();
+  } catch (const Error& error) {
+    settings_.warn(fmt::format("{}; some kernel settings will not be restored at the end", error.what()));
+  }
+}
+
+void HostSettings::give_back(const Choice& chosen, bool restores) {
+  const auto complain = [&](const Error& error) {
+    settings_.warn(fmt::format("cannot restore the kernel's settings: {}", error.what()));
+  };
+  try {
+    Borrowings ledger(settings_.run_dir);
+    // Last in, first out: one setting may have changed another on the way in.
+    for (size_t i = ledger.entries.size(); i-- > 0;) {
+      Borrowings::Entry& entry = ledger.entries[i];
+      const bool last_user = chosen(entry.key) &&
+                             entry.users.erase(std::string(settings_.allocation.name)) != 0 &&
+                             entry.users.empty();
+      try {
+        if (last_user && restores && read(entry.key)) write(entry.key, entry.original);
+      } catch (const Error& error) {
+        complain(error);
+      }
+    }
+    ledger.save();
+  } catch (const Error& error) {
+    complain(error);
+  }
 }
 
 std::optional<std::string> HostSettings::read_sysctl(const std::string& path) {
-  const std::string file = "/proc/sys/" + path;
-  return os::exists(file) ? std::optional(std::string(trim(os::read_file(file)))) : std::nullopt;
+  try {
+    return std::string(trim(os::read_file("/proc/sys/" + path)));
+  } catch (const Error&) {
+    return std::nullopt;
+  }
 }
 
 // Nothing if the setting does not exist, or no longer does.
 std::optional<std::string> HostSettings::read(const std::string& key) {
   const auto [kind, subject] = split_once(key, ':');
   if (kind == "sysctl") return read_sysctl(std::string(subject));
-  const auto link = netlink::find_link(netlink_, port_of(subject));
+  const auto link = netlink::find_link(netlink_, index_in(subject));
   if (!link) return std::nullopt;
-  if (kind == "gso_max_segs") return std::to_string(link->gso_max_segs);
-  bool present = false;
-  netlink_.dump(RTM_GETQDISC, tcmsg{}, [&](const nlmsghdr& message) {
-    const auto& header = netlink::header_of<tcmsg>(message);
-    present |= header.tcm_ifindex == static_cast<int>(raw(link->port.id)) && header.tcm_parent == TC_H_CLSACT;
-  });
-  return present ? "1" : "0";
+  // Asking for one qdisc means listing those of all interfaces, so write() finds out instead.
+  return kind == "gso_max_segs" ? std::to_string(link->gso_max_segs) : "0";
 }
 
-void HostSettings::write(const std::string& key, const std::string& value) {
+// Returns false if it turns out to be so already.
+bool HostSettings::write(const std::string& key, const std::string& value) {
   const auto [kind, subject] = split_once(key, ':');
+  if (kind == "clsact") return write_clsact(index_in(subject), value == "1");
   if (kind == "sysctl") {
     os::write_file("/proc/sys/" + std::string(subject), value);
-  } else if (kind == "clsact") {
-    write_clsact(port_of(subject), value == "1");
   } else {
     netlink::Batch batch;
-    netlink::change_link(batch, port_of(subject))
+    netlink::change_link(batch, index_in(subject))
         .put(IFLA_GSO_MAX_SEGS, static_cast<uint32_t>(parse_integer(value, 0, UINT32_MAX)));
     netlink_.require(batch, "cannot set gso_max_segs");
   }
+  return true;
 }
 
-void HostSettings::write_clsact(PortId port, bool present) {
+bool HostSettings::write_clsact(PortId port, bool present) {
   netlink::Batch batch;
   if (present) {
     batch.add(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, clsact_header(port)).put_text(TCA_KIND, "clsact");
-    netlink_.require(batch, "cannot add a clsact qdisc");
-    return;
+    const auto failures = netlink_.send(batch);
+    if (!failures.empty() && failures.front().error != EEXIST)
+      throw failures.front().to_error("cannot add a clsact qdisc");
+    return failures.empty();
   }
   bool in_use = false;  // By a filter that somebody else has added since.
   for (const uint32_t direction : {TC_H_MIN_INGRESS, TC_H_MIN_EGRESS}) {
@@ -196,9 +286,9 @@ void HostSettings::write_clsact(PortId port, bool present) {
                         .tcm_parent = TC_H_MAKE(TC_H_CLSACT, direction)};
     netlink_.dump(RTM_GETTFILTER, filters, [&](const nlmsghdr&) { in_use = true; });
   }
-  if (in_use) return;
+  if (in_use) return false;
   batch.add(RTM_DELQDISC, 0, clsact_header(port));
-  netlink_.send(batch);  // It may be gone already.
+  return netlink_.send(batch).empty();
 }
 
 }  // namespace sb

@@ -1,9 +1,7 @@
 #pragma once
 
-#include <set>
-
 #include "libcore/dataplane/dataplane.hpp"
-#include "libcore/netlink/netlink.hpp"
+#include "libcore/dataplane/kernel_watch.hpp"
 
 namespace sb {
 
@@ -29,19 +27,39 @@ class HostSettings {
   void add_clsact(PortId port);
   void limit_to_wire_size_frames(PortId port);
 
+  // Makes the settings that every port needs, and says so, if it is new. Otherwise follows its name.
+  bool add_port(const Port& port);
+  // Gives back all that was borrowed on it.
+  void remove_port(PortId port);
+  // Warns of the suspect ports on which IPv6 is off.
+  void demand_ipv6(const Suspects& suspects) const;
+
+  void repair(const Suspects& suspects);
+  // Gives back what only an earlier run needed on some port.
+  void sweep();
+  void leave_in_place() { stays_ = true; }
+
   static std::optional<std::string> read_sysctl(const std::string& path);
 
  private:
-  class Ledger;
+  using Choice = std::function<bool(const std::string& key)>;
 
+  void want(const std::string& key, const std::string& value);
   void borrow(const std::string& key, const std::string& value);
+  void give_back(const Choice& chosen, bool restores = true);
+  void clear_global_filter();
+  void rename_port(PortId port, const std::string& name);
+  std::optional<PortId> port_of(std::string_view key) const;
   std::optional<std::string> read(const std::string& key);
-  void write(const std::string& key, const std::string& value);
-  void write_clsact(PortId port, bool present);
+  bool write(const std::string& key, const std::string& value);
+  bool write_clsact(PortId port, bool present);
 
   DataplaneSettings settings_;
   netlink::Socket netlink_;
-  std::set<PortId> limited_;
+  std::map<std::string, std::string> wanted_;
+  std::map<PortId, std::string> names_;
+  std::map<std::string, PortId, std::less<>> ports_;
+  bool stays_ = false;
 };
 
 }  // namespace sb

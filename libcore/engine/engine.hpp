@@ -7,6 +7,7 @@
 #include "libcore/engine/journal.hpp"
 #include "libcore/fib/fib.hpp"
 #include "libcore/types/port.hpp"
+#include "libcore/wire/keys.hpp"
 
 namespace sb {
 
@@ -83,6 +84,18 @@ struct Startup {
   const Host* host = nullptr;                   // For an engine that reports traffic to its peers.
 };
 
+// The settings of the layer beneath every protocol. A driver gives them before any input, and when they
+// change.
+struct LinkSettings {
+  Duration hello_interval{};
+  Duration longest_damping{};
+  wire::Keys keys;
+  wire::Key seed{};  // Secret, and new each time.
+};
+
+// Whose restart the network is holding its forwarding state still for. See fib_hold.hpp.
+enum class Hold : uint8_t { none, for_others, for_us };
+
 // A route of the main table that is not this daemon's.
 struct KernelRoute {
   enum class Source : uint8_t { connected, configured, other };
@@ -148,6 +161,17 @@ class Engine {
   virtual void handle_kernel_routes(const std::vector<KernelRoute>& /*routes*/, Instant /*now*/) {}
   virtual void handle_deadline(Instant now) = 0;
   virtual Reply handle_command(const Words& words, const Host& host, Instant now) = 0;
+
+  virtual void handle_link_settings(const LinkSettings& /*settings*/, Instant /*now*/) {}
+  // The daemon is about to stop. The engine says goodbye each time, and gets no other input any more.
+  virtual void handle_stop(Instant /*now*/) {}
+
+  // Asks the network to hold still until end_hold(), which a later run may call.
+  virtual void begin_hold(Instant /*now*/) {}
+  virtual void end_hold(Instant /*now*/) {}
+  virtual Hold hold() const { return Hold::none; }
+  // False while it is known to lack forwarding state. That the FIB has come to rest is for the driver to see.
+  virtual bool is_converged() const { return true; }
 
   virtual std::optional<Output> poll_output(Instant now) = 0;
   virtual Instant poll_deadline() const = 0;

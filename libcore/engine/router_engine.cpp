@@ -39,6 +39,7 @@ void RouterEngine::handle_port(const Port& port, Instant now) {
 
 void RouterEngine::handle_port_gone(PortId port, Instant now) {
   neighbors_.handle_port_gone(port, now);
+  guards_.erase(port);
   on_port_changed(now);
 }
 
@@ -47,15 +48,41 @@ void RouterEngine::handle_frame(PortId port, const MacAddress& from, ByteView pa
   const auto unsealed = wire::unseal(payload);
   const auto* envelope = std::get_if<wire::Envelope>(&unsealed);
   if (envelope == nullptr && std::get<wire::Defect>(unsealed) == wire::Defect::wrong_version) {
-    refuse("wrong_version_frames", "a frame of another wire version", port);
+    refuse("wrong_version_frames", "a frame of another wire version; upgrade the older router", port);
   } else if (envelope == nullptr || envelope->header.protocol != allocation_.number ||
              envelope->header.kind == wire::Kind::message) {
     refuse("malformed_frames", "a malformed frame", port);
-  } else if (envelope->header.kind == wire::Kind::hello) {
-    handle_hello(port, from, *envelope, now);
-  } else {
-    handle_segment(port, from, *envelope, now);
+  } else if (is_authentic(port, from, *envelope, now)) {
+    if (envelope->header.kind == wire::Kind::hello) handle_hello(port, from, *envelope, now);
+    if (envelope->header.kind == wire::Kind::segment) handle_segment(port, from, *envelope, now);
   }
+}
+
+bool RouterEngine::is_authentic(PortId port, const MacAddress& from, const wire::Envelope& envelope,
+                                Instant now) {
+  using enum wire::FrameGuard::Outcome::Verdict;
+  if (secrets_.keys.empty() == envelope.header.is_signed) {
+    refuse("unauthenticated_frames",
+           secrets_.keys.empty() ? "a signed frame; give this daemon the neighbour's --key-file"
+                                 : "an unsigned frame; give the neighbour this daemon's --key-file",
+           port);
+    return false;
+  }
+  if (secrets_.keys.empty()) return true;
+  const Port* own = neighbors_.port(port);
+  if (own == nullptr || envelope.header.epoch == epoch_) return false;
+  const auto [verdict, challenge] =
+      guards_.try_emplace(port, secrets_).first->second.check(envelope, from, own->mac, now);
+  if (challenge) {
+    sent_["challenge"].count(challenge->size());
+    outputs_.emplace_back(
+        output::Frame{port, from, seal_frame(port, from, wire::Kind::challenge, *challenge)});
+  }
+  if (verdict == forged) refuse("unauthenticated_frames", "a frame that none of our keys has signed", port);
+  if (verdict == replayed) refuse("replayed_frames", "a frame that has come before", port);
+  if (verdict == unproven) count("unproven_frames");
+  if (verdict == newly_trusted) neighbors_.greet(port);
+  return verdict == fresh;
 }
 
 void RouterEngine::handle_hello(PortId port, const MacAddress& from, const wire::Envelope& envelope,
@@ -116,7 +143,8 @@ void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, s
     channel_deadlines_.erase(neighbor.id);
     on_neighbor_down(neighbor, now);
   } else if (before == Liveness::down) {
-    channels_.emplace(neighbor.id, Channel(std::min(neighbor.mtu, 9000U) - kSegmentOverhead));
+    channels_.emplace(neighbor.id, Channel(std::min(neighbor.mtu, 9000U) - kSegmentOverhead -
+                                           (secrets_.keys.empty() ? 0 : wire::kTrailerSize)));
     on_neighbor_up(neighbor, now);
   }
 }
@@ -138,32 +166,18 @@ void RouterEngine::release(AdjacencyId id) {
 
 void RouterEngine::forgotten(AdjacencyId id) { fib_.adjacencies.erase(id); }
 
-void RouterEngine::handle_stream_opened(StreamId stream, std::optional<TcpEndpoint> caller, Instant now) {
-  streams_[stream].caller = caller;
-  on_stream_opened(stream, now);
+void RouterEngine::damped(const Neighbor& neighbor) {
+  refuse("neighbors_damped", "a neighbour that keeps coming and going, until it is steady", neighbor.port);
 }
 
-void RouterEngine::handle_stream_data(StreamId stream, ByteView data, Instant now) {
-  if (!streams_.contains(stream)) return;
-  streams_.at(stream).reader.append(data);
-  // A hook may close the stream.
-  while (streams_.contains(stream)) {
-    const auto next = streams_.at(stream).reader.next();
-    const auto* envelope = std::get_if<wire::Envelope>(&next);
-    if (envelope == nullptr && std::get<wire::Defect>(next) == wire::Defect::truncated) return;
-    if (envelope == nullptr || envelope->header.protocol != allocation_.number ||
-        envelope->header.kind != wire::Kind::message ||
-        !on_stream_message(stream, Bytes(envelope->body), now)) {
-      refuse("malformed_messages", "a malformed message on a stream", {});
-      close(stream);
-      on_stream_closed(stream, now);
-    }
-  }
+void RouterEngine::handle_link_settings(const LinkSettings& settings, Instant now) {
+  neighbors_.set_timers(settings.hello_interval, settings.longest_damping, now);
+  secrets_ = {settings.keys, wire::Nonces(settings.seed)};
 }
 
-void RouterEngine::handle_stream_closed(StreamId stream, Instant now) {
-  streams_.erase(stream);
-  on_stream_closed(stream, now);
+Hold RouterEngine::hold() const {
+  if (neighbors_.notices().is_open(router_id_)) return Hold::for_us;
+  return neighbors_.notices().is_open(std::nullopt) ? Hold::for_others : Hold::none;
 }
 
 void RouterEngine::handle_deadline(Instant now) {
@@ -176,13 +190,18 @@ void RouterEngine::handle_deadline(Instant now) {
     channel.handle_deadline(now);
     busy_channels_.push_back(id);
   }
-  for (const AdjacencyId id : overwhelmed) neighbors_.reset(id, "it does not keep up", now);
+  for (const AdjacencyId id : overwhelmed) {
+    refuse("backlog_overflows", "to queue more for a neighbour", neighbors_.find(id)->port);
+    neighbors_.reset(id, "it does not keep up", now);
+  }
+  expire_handshakes(now);
   if (next_deadline() <= now) on_deadline(now);
 }
 
 Instant RouterEngine::poll_deadline() const {
   Instant deadline = std::min(neighbors_.poll_deadline(), next_deadline());
   for (const auto& [id, due] : channel_deadlines_) deadline = std::min(deadline, due);
+  for (const auto& [stream, due] : handshakes_) deadline = std::min(deadline, due);
   return deadline;
 }
 
@@ -193,10 +212,11 @@ std::optional<Output> RouterEngine::poll_output(Instant now) {
     return output;
   }
   // Hellos go first: one may confirm the adjacency that a segment belongs to.
-  if (const auto port = neighbors_.poll_hello(scratch.hello)) {
+  if (const auto port = neighbors_.poll_hello(scratch.hello, now)) {
     scratch.hello.SerializeToString(&scratch.body);
     hellos_sent_.count(scratch.body.size());
-    return output::Frame{*port, allocation_.multicast(), seal(wire::Kind::hello, scratch.body)};
+    return output::Frame{*port, allocation_.multicast(),
+                         seal_frame(*port, allocation_.multicast(), wire::Kind::hello, scratch.body)};
   }
   return poll_segment(now);
 }
@@ -217,13 +237,16 @@ std::optional<Output> RouterEngine::poll_segment(Instant now) {
     segment.set_session(neighbor.session);
     segment.set_echo(neighbor.echo);
     segment.SerializeToString(&scratch.body);
-    return output::Frame{neighbor.port, neighbor.mac, seal(wire::Kind::segment, scratch.body)};
+    return output::Frame{neighbor.port, neighbor.mac,
+                         seal_frame(neighbor.port, neighbor.mac, wire::Kind::segment, scratch.body)};
   }
   return std::nullopt;
 }
 
-Bytes RouterEngine::seal(wire::Kind kind, ByteView body) {
-  return wire::seal({allocation_.number, kind, epoch_, ++last_sequence_}, body);
+Bytes RouterEngine::seal_frame(PortId port, const MacAddress& to, wire::Kind kind, ByteView body) {
+  if (secrets_.keys.empty()) return wire::seal(next_header(kind), body);
+  return guards_.try_emplace(port, secrets_)
+      .first->second.seal(next_header(kind), body, neighbors_.port(port)->mac, to);
 }
 
 void RouterEngine::send(AdjacencyId to, std::string_view type, ByteView message) {
@@ -232,25 +255,6 @@ void RouterEngine::send(AdjacencyId to, std::string_view type, ByteView message)
   sent_[type].count(message.size());
   found->second.send(message);
   busy_channels_.push_back(to);
-}
-
-void RouterEngine::send(StreamId to, std::string_view type, ByteView message) {
-  if (!streams_.contains(to)) return;
-  sent_[type].count(message.size());
-  outputs_.emplace_back(output::Write{to, seal(wire::Kind::message, message)});
-}
-
-void RouterEngine::listen(Endpoint endpoint) { outputs_.emplace_back(output::Listen{std::move(endpoint)}); }
-
-StreamId RouterEngine::connect(Endpoint endpoint) {
-  const StreamId stream{++last_stream_};
-  outputs_.emplace_back(output::Connect{stream, std::move(endpoint)});
-  return stream;
-}
-
-void RouterEngine::close(StreamId stream) {
-  streams_.erase(stream);
-  outputs_.emplace_back(output::Close{stream});
 }
 
 void RouterEngine::save_state(Bytes state) { outputs_.emplace_back(output::SaveState{std::move(state)}); }

@@ -7,6 +7,7 @@
 #include "libcore/engine/engine.hpp"
 #include "libcore/neighbor/neighbor_table.hpp"
 #include "libcore/types/allocation.hpp"
+#include "libcore/wire/guards.hpp"
 
 namespace sb {
 
@@ -26,6 +27,11 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   void handle_stream_closed(StreamId stream, Instant now) final;
   void handle_deadline(Instant now) final;
   Reply handle_command(const Words& words, const Host& host, Instant now) final;
+  void handle_link_settings(const LinkSettings& settings, Instant now) final;
+  void handle_stop(Instant /*now*/) final { neighbors_.leave(); }
+  void begin_hold(Instant now) final { neighbors_.open_notice(now); }
+  void end_hold(Instant now) final { neighbors_.close_notice(now); }
+  Hold hold() const final;
   std::optional<Output> poll_output(Instant now) final;
   Instant poll_deadline() const final;
   const SentMessages& sent() const final { return sent_; }
@@ -63,6 +69,8 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   void answer(Ticket ticket, Reply reply) { outputs_.emplace_back(output::Answer{ticket, std::move(reply)}); }
   void save_state(Bytes state);
   void count(std::string_view counter) { ++counters_[counter]; }
+  // Counts bad input, and logs "refused <what>" the 1st, 10th, 100th... time.
+  void refuse(std::string_view counter, std::string_view what, PortId port = {});
 
   template <typename... Args>
   void log(LogLevel level, fmt::format_string<Args...> format, Args&&... args) {
@@ -78,13 +86,19 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why,
                         Instant now) override;
   void forgotten(AdjacencyId id) override;
+  void damped(const Neighbor& neighbor) override;
   void publish(const Neighbor& neighbor);
   void handle_hello(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now);
   void handle_segment(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now);
   std::optional<Output> poll_segment(Instant now);
-  Bytes seal(wire::Kind kind, ByteView body);
-  // Counts bad input, and logs it the 1st, 10th, 100th... time.
-  void refuse(std::string_view counter, std::string_view what, PortId port);
+  wire::Header next_header(wire::Kind kind) { return {allocation_.number, kind, epoch_, ++last_sequence_}; }
+  Bytes seal_frame(PortId port, const MacAddress& to, wire::Kind kind, ByteView body);
+  bool is_authentic(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now);
+  void write(StreamId to, wire::Kind kind, ByteView body);
+  void handle_stream_envelope(StreamId stream, const wire::Envelope& envelope, Instant now);
+  void drop_stream(StreamId stream, std::string_view counter, std::string_view what, Instant now);
+  void forget_stream(StreamId stream);
+  void expire_handshakes(Instant now);
   Table status_table(const Call& call) const;
 
   Allocation allocation_;
@@ -100,8 +114,15 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   struct Stream {
     wire::StreamReader reader;
     std::optional<TcpEndpoint> caller;
+    std::optional<wire::StreamGuard> guard;
   };
+  wire::Secrets secrets_;
+  std::map<PortId, wire::FrameGuard> guards_;
   std::map<StreamId, Stream> streams_;
+  std::map<StreamId, Instant>
+      handshakes_;  // Streams that the protocol has yet to hear of, and their deadlines.
+  std::set<StreamId> local_calls_;
+  bool listens_on_tcp_ = false;
   uint64_t last_stream_ = 0;
   uint64_t last_ticket_ = 0;
   std::optional<Ticket> deferred_;

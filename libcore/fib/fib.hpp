@@ -81,6 +81,8 @@ struct FibChanges {
   std::vector<GroupId> groups;
   std::vector<Label> labels;
   std::vector<Prefix> routes;
+
+  bool empty() const { return adjacencies.empty() && groups.empty() && labels.empty() && routes.empty(); }
 };
 
 class Fib {

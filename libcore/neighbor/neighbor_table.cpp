@@ -5,14 +5,20 @@
 namespace sb {
 namespace {
 
-constexpr size_t kHelloOverhead = wire::kHeaderSize + 48;
-constexpr size_t kHeardSize = 21;
+constexpr size_t kHelloOverhead = wire::kHeaderSize + wire::kTrailerSize + 48;
+constexpr size_t kHeardSize = 23;
+constexpr size_t kNoticeSize = 20;
+constexpr size_t kNoticesPerHello = 8;
+constexpr int kMaxReminders = 6;
 
-// When the neighbour's next stage of liveness begins. Half an interval allows for jitter.
+// Half an interval allows for jitter.
+Instant death_of(const Neighbor& neighbor) { return neighbor.last_heard + neighbor.interval * 9 / 2; }
+
+// When the neighbour is next to be reminded, or else declared dead.
 Instant expiry_of(const Neighbor& neighbor) {
-  if (neighbor.session == 0) return kNever;
-  const int missed = neighbor.liveness == Liveness::up ? 1 : 4;
-  return neighbor.last_heard + neighbor.interval * missed + neighbor.interval / 2;
+  if (neighbor.session == 0 && !neighbor.damping.is_waiting()) return kNever;
+  if (!neighbor.is_adjacent()) return death_of(neighbor);
+  return neighbor.last_heard + neighbor.interval * (3 + std::min(neighbor.reminders, kMaxReminders)) / 2;
 }
 
 }  // namespace
@@ -27,15 +33,22 @@ void NeighborTable::handle_port(const Port& port, Instant now) {
   Attachment& attachment = attachments_[port.id];
   const Port before = std::exchange(attachment.port, port);
   if (before.up == port.up && before.mac == port.mac && before.mtu == port.mtu) return;
-  for (const auto& [mac, neighbor] : attachment.neighbors) {
-    end_session(*neighbor, port.up ? "the port changed" : "carrier lost", now);
-  }
+  fail_port(attachment, port.up ? "the port changed" : "carrier lost", now);
   request_hello(attachment);
+}
+
+void NeighborTable::fail_port(Attachment& attachment, std::string_view why, Instant now) {
+  for (const auto& [mac, neighbor] : attachment.neighbors) {
+    // Even if it leads to the router that is restarting.
+    if (neighbor->is_adjacent() && notices_.close(std::nullopt, now)) request_hellos();
+    end_session(*neighbor, why, now);
+  }
 }
 
 void NeighborTable::handle_port_gone(PortId port, Instant now) {
   const auto found = attachments_.find(port);
   if (found == attachments_.end()) return;
+  fail_port(found->second, "the port is gone", now);
   auto& neighbors = found->second.neighbors;
   while (!neighbors.empty()) forget(*neighbors.begin()->second, "the port is gone", now);
   attachments_.erase(found);
@@ -50,7 +63,7 @@ NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress
   Attachment& attachment = found->second;
   const Duration interval = std::chrono::microseconds(hello.interval_us());
   if (hello.router_id() == 0 || interval < kMinInterval || interval > kMaxInterval || hello.mtu() < kMinMtu ||
-      from.is_multicast()) {
+      from.is_multicast() || std::cmp_greater(hello.restarts_size(), kNoticesPerHello)) {
     return Verdict::malformed;
   }
   if (RouterId{hello.router_id()} == self_.router_id && hello.role() == self_.role) {
@@ -64,6 +77,15 @@ NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress
         header.epoch == neighbor->epoch && !wire::is_after(header.sequence, neighbor->last_sequence);
     if (overtaken || header.epoch == neighbor->previous_epoch) return Verdict::ignored;
   }
+  if (hello.leaving()) {
+    if (neighbor == nullptr || neighbor->epoch != header.epoch) return Verdict::ignored;
+    if (notices_.close(neighbor->router_id, now)) request_hellos();
+    end_session(*neighbor, "it is stopping", now);
+    return Verdict::accepted;
+  }
+  // First, because a restart that is announced is no failure.
+  if (notices_.learn(hello, now)) request_hellos();
+  if (neighbor == nullptr) forget_former_address(attachment, header.epoch, PortId{hello.port()}, now);
   if (neighbor == nullptr || neighbor->epoch != header.epoch) {
     neighbor = admit(attachment, from, header.epoch, now);
     if (neighbor == nullptr) return Verdict::too_many;
@@ -78,13 +100,30 @@ NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress
   neighbor->remote_port = PortId{hello.port()};
   neighbor->interval = interval;
   neighbor->last_sequence = header.sequence;
-  if (neighbor->session == 0) {
-    neighbor->session = new_session();
-    request_hello(attachment);
-  }
-  handle_heard_list(attachment, *neighbor, hello, now);
+  if (start_session(attachment, *neighbor, now)) handle_heard_list(attachment, *neighbor, hello, now);
   handle_sign_of_life(neighbor->id, now);
   return Verdict::accepted;
+}
+
+void NeighborTable::forget_former_address(Attachment& attachment, Epoch epoch, PortId remote_port,
+                                          Instant now) {
+  const auto former = std::ranges::find_if(attachment.neighbors, [&](const auto& entry) {
+    return entry.second->epoch == epoch && entry.second->remote_port == remote_port;
+  });
+  if (former != attachment.neighbors.end()) forget(*former->second, "its MAC address changed", now);
+}
+
+// Returns whether there is one now.
+bool NeighborTable::start_session(Attachment& attachment, Neighbor& neighbor, Instant now) {
+  if (neighbor.session != 0) return true;
+  const bool was_waiting = neighbor.damping.is_waiting();
+  if (!neighbor.damping.admits(self_.longest_damping, now)) {
+    if (!was_waiting) observer_.damped(neighbor);
+    return false;
+  }
+  neighbor.session = new_session();
+  request_hello(attachment);
+  return true;
 }
 
 Neighbor* NeighborTable::admit(Attachment& attachment, const MacAddress& mac, Epoch epoch, Instant now) {
@@ -123,13 +162,15 @@ void NeighborTable::handle_heard_list(Attachment& attachment, Neighbor& neighbor
   const auto entry = std::ranges::find(hello.heard(), own, &proto::Hello::Heard::mac);
   const bool listed = entry != hello.heard().end();
   const uint32_t theirs = listed ? entry->session() : 0;
+  if (listed && entry->overdue()) request_hello(attachment);
   const bool confirmed = listed && theirs != 0 && entry->echo() == neighbor.session;
 
   if (theirs != neighbor.echo || (!confirmed && neighbor.is_adjacent())) {
     // Each end drops its channel when an adjacency ends, so ours must not be confirmed again as it was.
     if (neighbor.is_adjacent()) {
       set_liveness(neighbor, Liveness::down, "it no longer hears us", now);
-      neighbor.session = new_session();
+      neighbor.session = neighbor.echo = 0;
+      if (!start_session(attachment, neighbor, now)) return;
     }
     neighbor.echo = theirs;
     request_hello(attachment);
@@ -142,6 +183,7 @@ void NeighborTable::handle_heard_list(Attachment& attachment, Neighbor& neighbor
 void NeighborTable::handle_sign_of_life(AdjacencyId id, Instant now) {
   Neighbor& neighbor = neighbors_.at(id);
   neighbor.last_heard = now;
+  neighbor.reminders = 0;
   if (neighbor.liveness == Liveness::suspect) set_liveness(neighbor, Liveness::up, "heard again", now);
   schedule(neighbor);
 }
@@ -152,8 +194,9 @@ void NeighborTable::handle_deadline(Instant now) {
   const Duration late = now - std::min(now, poll_deadline());
   if (std::ranges::any_of(expiries_, [&](Instant expiry) { return expiry <= now; }) || late > kMinInterval)
     expire(late, now);
+  notices_.handle_deadline(now);
   if (next_hello_ > now) return;
-  for (auto& [id, attachment] : attachments_) request_hello(attachment);
+  request_hellos();
   next_hello_ = std::max(next_hello_ + self_.interval, now + self_.interval / 2);
 }
 
@@ -164,7 +207,9 @@ void NeighborTable::expire(Duration late, Instant now) {
       schedule(neighbor);
     }
     if (expiry_of(neighbor) > now) continue;
-    if (neighbor.liveness == Liveness::up) {
+    if (neighbor.is_adjacent() && neighbor.reminders < kMaxReminders) {
+      ++neighbor.reminders;
+      request_hello(attachments_.at(neighbor.port));
       set_liveness(neighbor, Liveness::suspect, "a hello is overdue", now);
     } else {
       reset(id, "four hellos missed", now);
@@ -178,15 +223,42 @@ void NeighborTable::reset(AdjacencyId id, std::string_view why, Instant now) {
   request_hello(attachments_.at(neighbor.port));
 }
 
+void NeighborTable::set_timers(Duration interval, Duration longest_damping, Instant now) {
+  self_.longest_damping = longest_damping;
+  if (std::exchange(self_.interval, interval) == interval) return;
+  next_hello_ = std::min(next_hello_, now + interval);
+  request_hellos();
+}
+
+void NeighborTable::leave() {
+  leaving_ = true;
+  request_hellos();
+}
+
+void NeighborTable::open_notice(Instant now) {
+  if (!notices_.is_open(self_.router_id))
+    notices_.open(mix(raw(self_.epoch)) + new_session(), self_.router_id, now);
+  request_hellos();
+}
+
+void NeighborTable::close_notice(Instant now) {
+  if (notices_.close(self_.router_id, now)) request_hellos();
+}
+
 void NeighborTable::set_liveness(Neighbor& neighbor, Liveness liveness, std::string_view why, Instant now) {
   const Liveness before = std::exchange(neighbor.liveness, liveness);
   schedule(neighbor);
   if (before == liveness) return;
   if (before == Liveness::down || liveness == Liveness::down) neighbor.since = now;
+  if (liveness == Liveness::down && !notices_.is_open(neighbor.router_id)) {
+    neighbor.damping.note_loss(self_.longest_damping, now);
+    if (notices_.close(std::nullopt, now)) request_hellos();
+  }
   observer_.liveness_changed(neighbor, before, why, now);
 }
 
 void NeighborTable::end_session(Neighbor& neighbor, std::string_view why, Instant now) {
+  if (neighbor.damping.is_waiting()) neighbor.damping.note_loss(self_.longest_damping, now);
   neighbor.session = 0;
   neighbor.echo = 0;
   set_liveness(neighbor, Liveness::down, why, now);
@@ -214,7 +286,11 @@ void NeighborTable::request_hello(Attachment& attachment) {
   if (!std::exchange(attachment.hello_due, true)) hellos_due_.push_back(attachment.port.id);
 }
 
-std::optional<PortId> NeighborTable::poll_hello(proto::Hello& hello) {
+void NeighborTable::request_hellos() {
+  for (auto& [id, attachment] : attachments_) request_hello(attachment);
+}
+
+std::optional<PortId> NeighborTable::poll_hello(proto::Hello& hello, Instant now) {
   for (; !hellos_due_.empty(); hellos_due_.pop_back()) {
     const auto found = attachments_.find(hellos_due_.back());
     if (found == attachments_.end()) continue;
@@ -231,9 +307,12 @@ std::optional<PortId> NeighborTable::poll_hello(proto::Hello& hello) {
     hello.set_role(self_.role);
     hello.set_large_frames(raw(self_.large_frames));
     hello.set_from(std::exchange(attachment.hello_from, 0));
-    size_t room = (std::min(port.mtu, 1280U) - kHelloOverhead) / kHeardSize;
+    hello.set_leaving(leaving_);
+    const size_t space = std::min(port.mtu, 1280U) - kHelloOverhead;
+    notices_.write(hello, std::min(kNoticesPerHello, space / 2 / kNoticeSize), now);
+    size_t room = (space - static_cast<size_t>(hello.restarts_size()) * kNoticeSize) / kHeardSize;
     for (auto it = attachment.neighbors.lower_bound(hello.from()); it != attachment.neighbors.end(); ++it) {
-      if (it->second->session == 0) continue;
+      if (it->second->session == 0 || leaving_) continue;
       if (room-- == 0) {
         hello.set_below(attachment.hello_from = it->first);
         return port.id;
@@ -242,6 +321,7 @@ std::optional<PortId> NeighborTable::poll_hello(proto::Hello& hello) {
       heard.set_mac(it->first);
       heard.set_session(it->second->session);
       heard.set_echo(it->second->echo);
+      heard.set_overdue(it->second->liveness == Liveness::suspect);
     }
     hellos_due_.pop_back();
     return port.id;
@@ -250,7 +330,7 @@ std::optional<PortId> NeighborTable::poll_hello(proto::Hello& hello) {
 }
 
 Instant NeighborTable::poll_deadline() const {
-  Instant deadline = attachments_.empty() ? kNever : next_hello_;
+  Instant deadline = std::min(attachments_.empty() ? kNever : next_hello_, notices_.next_deadline());
   for (const Instant expiry : expiries_) deadline = std::min(deadline, expiry);
   return deadline;
 }

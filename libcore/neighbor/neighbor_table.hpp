@@ -3,14 +3,12 @@
 #include <map>
 
 #include "libcore/fib/hop.hpp"
+#include "libcore/neighbor/damping.hpp"
+#include "libcore/neighbor/restart_notices.hpp"
 #include "libcore/types/port.hpp"
 #include "libcore/wire/envelope.hpp"
 
 namespace sb {
-
-namespace proto {
-class Hello;
-}
 
 struct Neighbor {
   AdjacencyId id{};
@@ -33,6 +31,8 @@ struct Neighbor {
   uint32_t last_sequence = 0;
   Epoch previous_epoch{};
   size_t expiry_slot = 0;
+  int reminders = 0;  // Hellos that we have asked it for since we last heard it.
+  Damping damping;
 
   bool is_adjacent() const { return liveness != Liveness::down; }
 };
@@ -40,8 +40,9 @@ struct Neighbor {
 // Discovery and liveness, on point-to-point links and shared LANs alike.
 //
 // A neighbour is up once its hello echoes our session number. Carrier loss takes it down at once. One overdue
-// hello makes it suspect, and four make it dead. A dead neighbour keeps its entry, so that forwarding state
-// which names its adjacency works again when it returns.
+// hello makes it suspect, and four make it dead. A suspect is asked for a hello every half interval, so that
+// a lossy link is not taken for a dead one. A dead neighbour keeps its entry, so that forwarding state which
+// names its adjacency works again when it returns.
 class NeighborTable {
  public:
   static constexpr size_t kMaxPerPort = 256;
@@ -55,6 +56,7 @@ class NeighborTable {
     Duration interval{};
     uint32_t role = 0;
     LargeFrames large_frames = LargeFrames::any;
+    Duration longest_damping = Damping::kDefaultLongest;
   };
 
   class Observer {
@@ -63,6 +65,7 @@ class NeighborTable {
     virtual void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why,
                                   Instant now) = 0;
     virtual void forgotten(AdjacencyId id) = 0;
+    virtual void damped(const Neighbor& /*neighbor*/) {}
   };
 
   enum class Verdict : uint8_t { accepted, ignored, malformed, duplicate_router_id, too_many };
@@ -79,8 +82,17 @@ class NeighborTable {
   // Ends the session; the next hellos start another.
   void reset(AdjacencyId id, std::string_view why, Instant now);
 
+  void set_timers(Duration interval, Duration longest_damping, Instant now);
+  void greet(PortId port) { request_hello(attachments_.at(port)); }
+  // From now on, hellos say that this router is stopping.
+  void leave();
+  // Of this router's own restart. A failure anywhere closes all notices, because it cannot wait.
+  void open_notice(Instant now);
+  void close_notice(Instant now);
+  const RestartNotices& notices() const { return notices_; }
+
   // Fills in the next hello to send, and says on which port.
-  std::optional<PortId> poll_hello(proto::Hello& hello);
+  std::optional<PortId> poll_hello(proto::Hello& hello, Instant now = {});
   Instant poll_deadline() const;
 
   const Neighbor* find(AdjacencyId id) const;
@@ -98,6 +110,8 @@ class NeighborTable {
   };
 
   Neighbor* admit(Attachment& attachment, const MacAddress& mac, Epoch epoch, Instant now);
+  void forget_former_address(Attachment& attachment, Epoch epoch, PortId remote_port, Instant now);
+  bool start_session(Attachment& attachment, Neighbor& neighbor, Instant now);
   void handle_heard_list(Attachment& attachment, Neighbor& neighbor, const proto::Hello& hello, Instant now);
   void set_liveness(Neighbor& neighbor, Liveness liveness, std::string_view why, Instant now);
   void end_session(Neighbor& neighbor, std::string_view why, Instant now);
@@ -106,6 +120,8 @@ class NeighborTable {
   void schedule(const Neighbor& neighbor);
   uint32_t new_session();
   void request_hello(Attachment& attachment);
+  void request_hellos();
+  void fail_port(Attachment& attachment, std::string_view why, Instant now);
 
   Identity self_;
   Observer& observer_;
@@ -117,6 +133,8 @@ class NeighborTable {
   Instant next_hello_;
   uint32_t last_id_ = 0;
   uint32_t last_session_;
+  RestartNotices notices_;
+  bool leaving_ = false;
 };
 
 }  // namespace sb

@@ -27,7 +27,10 @@ LinkMonitor::Changes LinkMonitor::read() {
   });
   // A new root qdisc changes Port::has_queue, but causes no link event.
   for (const PortId port : requeued) note(port, find_link(queries_, port), changes);
-  if (!complete) read_everything(changes);
+  if (!complete) {
+    ++overflows_;
+    read_everything(changes);
+  }
   return changes;
 }
 
@@ -53,7 +56,8 @@ void LinkMonitor::read_everything(Changes& changes) {
     vanished.erase(link.port.id);
     note(link.port.id, link, changes);
   }
-  for (const auto& [port, link] : vanished) note(port, std::nullopt, changes);
+  // A dump can skip an interface while others come and go.
+  for (const auto& [port, link] : vanished) note(port, find_link(queries_, port), changes);
   addresses_.clear();
   for (const InterfaceAddress& address : list_addresses(queries_)) {
     if (address.usable) addresses_.insert(address);

@@ -23,6 +23,8 @@ class LinkMonitor {
   // Asking makes the kernel release a link event that it would hold for up to a second.
   void nudge(PortId port) { find_link(queries_, port); }
 
+  Socket& queries() { return queries_; }
+  uint64_t overflows() const { return overflows_; }
   const std::map<PortId, Link>& links() const { return links_; }
   const std::set<InterfaceAddress>& addresses() const { return addresses_; }
   std::optional<IpAddress> link_local(PortId port) const;
@@ -35,6 +37,7 @@ class LinkMonitor {
   Socket queries_;
   std::map<PortId, Link> links_;
   std::set<InterfaceAddress> addresses_;
+  uint64_t overflows_ = 0;
 };
 
 }  // namespace sb::netlink

@@ -73,9 +73,14 @@ std::vector<Link> list_links(Socket& socket) {
 
 std::vector<InterfaceAddress> list_addresses(Socket& socket) {
   std::vector<InterfaceAddress> addresses;
-  socket.dump(RTM_GETADDR, ifaddrmsg{}, [&](const nlmsghdr& message) {
-    if (const auto address = parse_interface_address(message)) addresses.push_back(*address);
-  });
+  bool interrupted = true;  // By a change, which may have made the dump skip an address.
+  for (int attempt = 0; attempt < 4 && std::exchange(interrupted, false); ++attempt) {
+    addresses.clear();
+    socket.dump(RTM_GETADDR, ifaddrmsg{}, [&](const nlmsghdr& message) {
+      interrupted |= (message.nlmsg_flags & NLM_F_DUMP_INTR) != 0;
+      if (const auto address = parse_interface_address(message)) addresses.push_back(*address);
+    });
+  }
   return addresses;
 }
 

@@ -1,12 +1,17 @@
 #include "libcore/netlink/netlink.hpp"
 
+#include <unistd.h>
+
 #include <algorithm>
+
+#include "libcore/os/socket.hpp"
 
 namespace sb::netlink {
 namespace {
 
 // Few enough that the request fits the send buffer, and that an error for each fits the receive buffer.
 constexpr size_t kMessagesPerSend = 128;
+constexpr int kEventBufferSize = 1 << 20;
 
 std::string kernel_text_of(const nlmsghdr& message) {
   if ((message.nlmsg_flags & NLM_F_ACK_TLVS) == 0) return {};
@@ -68,6 +73,11 @@ Socket::Socket(int bus, unsigned groups)
     int on = 1;
     os::check(mnl_socket_setsockopt(socket_.get(), option, &on, sizeof on), "cannot set up a netlink socket");
   }
+  if (groups != 0) os::set_receive_buffer(os::Fd(dup(fd())), kEventBufferSize);
+}
+
+void Socket::filter_events(std::span<const sock_filter> program) const {
+  os::attach_filter(os::Fd(dup(fd())), program);
 }
 
 std::vector<Failure> Socket::send(Batch& batch, const Reader& reader) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <libmnl/libmnl.h>
+#include <linux/filter.h>
 #include <linux/rtnetlink.h>
 
 #include <cstring>
@@ -138,6 +139,10 @@ class Socket {
 
   // Reads waiting notifications. Returns false if some were lost.
   bool read_events(const Reader& reader);
+  // Keeps from the socket the notifications that the program refuses.
+  void filter_events(std::span<const sock_filter> program) const;
+  // What the notifications of its own changes name as their sender.
+  uint32_t port_id() const { return mnl_socket_get_portid(socket_.get()); }
   int fd() const { return mnl_socket_get_fd(socket_.get()); }
 
  private:

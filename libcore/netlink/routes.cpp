@@ -35,6 +35,19 @@ void put_route_mtu(Message& message, Family family, uint32_t mtu) {
   });
 }
 
+RouteKey parse_route(const nlmsghdr& message) {
+  const auto& header = header_of<rtmsg>(message);
+  const Family family = header.rtm_family == AF_INET ? Family::ipv4 : Family::ipv6;
+  const Parsed parsed(message, sizeof header);
+  const ByteView destination = parsed.bytes(RTA_DST);
+  const IpAddress address =
+      destination.empty() ? IpAddress{.family = family} : IpAddress::from_bytes(family, destination.data());
+  return {{address, header.rtm_dst_len},
+          header.rtm_protocol,
+          parsed.get<uint32_t>(RTA_PRIORITY).value_or(0),
+          parsed.get<uint32_t>(RTA_TABLE).value_or(header.rtm_table)};
+}
+
 void for_each_route(Socket& socket, const std::function<void(const RouteKey&, const rtmsg&)>& visit) {
   for (const Family family : kFamilies) {
     const auto wanted = static_cast<uint8_t>(os::address_family(family));
@@ -42,15 +55,7 @@ void for_each_route(Socket& socket, const std::function<void(const RouteKey&, co
       const auto& header = header_of<rtmsg>(message);
       // A dump for a family that the kernel lacks returns all the others.
       if (header.rtm_family != wanted || (header.rtm_flags & RTM_F_CLONED) != 0) return;
-      const Parsed parsed(message, sizeof header);
-      const ByteView destination = parsed.bytes(RTA_DST);
-      const IpAddress address = destination.empty() ? IpAddress{.family = family}
-                                                    : IpAddress::from_bytes(family, destination.data());
-      visit({{address, header.rtm_dst_len},
-             header.rtm_protocol,
-             parsed.get<uint32_t>(RTA_PRIORITY).value_or(0),
-             parsed.get<uint32_t>(RTA_TABLE).value_or(header.rtm_table)},
-            header);
+      visit(parse_route(message), header);
     });
   }
 }

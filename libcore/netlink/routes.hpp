@@ -17,6 +17,8 @@ Message replace_route(Batch& batch, const RouteKey& key, uint8_t type = RTN_UNIC
 void delete_route(Batch& batch, const RouteKey& key);
 void put_route_mtu(Message& message, Family family, uint32_t mtu);
 
+// Of IPv4 or IPv6.
+RouteKey parse_route(const nlmsghdr& message);
 void for_each_route(Socket& socket, const std::function<void(const RouteKey&, const rtmsg&)>& visit);
 // The IP routes that carry a protocol number, in every table.
 std::vector<RouteKey> list_routes(Socket& socket, uint8_t protocol);

@@ -2,7 +2,6 @@
 
 #include <netinet/tcp.h>
 
-#include <list>
 #include <utility>
 
 #include <boost/asio/basic_socket_acceptor.hpp>
@@ -59,20 +58,34 @@ class EventLoop::Impl {
     if (deadline >= wakes_at_) return;
     wakes_at_ = deadline;
     timer_.expires_at(std::chrono::steady_clock::time_point(deadline.time_since_epoch()));
-    timer_.async_wait([this, due](AsioError error) {
-      if (error) return;
+    timer_.async_wait([this, due, turn = wake_turn_](AsioError error) {
+      if (error || turn != wake_turn_) return;
       wakes_at_ = kNever;
       due();
     });
   }
 
+  void cancel_wake() {
+    ++wake_turn_;
+    wakes_at_ = kNever;
+  }
+
   void listen(const os::SocketAddress& address, const StreamHandlers& handlers) {
     const AnyStream::endpoint endpoint(address.get(), address.size);
     try {
-      accept(listeners_.emplace_back(Listener{{context_, endpoint}, asio::steady_timer(context_), handlers}));
+      accept(listeners_.emplace_back(std::make_shared<Listener>(
+          Listener{endpoint, {context_, endpoint}, asio::steady_timer(context_), handlers})));
     } catch (const boost::system::system_error& error) {
       throw os::system_error("cannot listen", error.code().value());
     }
+  }
+
+  void stop_listening(const os::SocketAddress& address) {
+    std::erase_if(listeners_, [&](const std::shared_ptr<Listener>& listener) {
+      if (listener->endpoint != AnyStream::endpoint(address.get(), address.size)) return false;
+      listener->acceptor.close();
+      return true;
+    });
   }
 
   void connect(StreamId id, const os::SocketAddress& address, const StreamHandlers& handlers) {
@@ -103,9 +116,13 @@ class EventLoop::Impl {
   std::optional<TcpEndpoint> caller_of(StreamId id) const {
     os::SocketAddress address;
     const int socket = streams_.at(id)->socket.native_handle();
-    if (raw(id) < kFirstAcceptedStream || getpeername(socket, address.get(), &address.size) < 0 ||
-        address.get()->sa_family != AF_INET6)
+    if (raw(id) < kFirstAcceptedStream || getpeername(socket, address.get(), &address.size) < 0)
       return std::nullopt;
+    if (address.get()->sa_family == AF_INET) {
+      const auto& caller = address.as<sockaddr_in>();
+      return TcpEndpoint{IpAddress::from_bytes(Family::ipv4, &caller.sin_addr), ntohs(caller.sin_port)};
+    }
+    if (address.get()->sa_family != AF_INET6) return std::nullopt;
     const auto& caller = address.as<sockaddr_in6>();
     return TcpEndpoint{IpAddress::from_bytes(Family::ipv6, &caller.sin6_addr), ntohs(caller.sin6_port),
                        PortId{caller.sin6_scope_id}};
@@ -119,6 +136,7 @@ class EventLoop::Impl {
     std::function<void()> readable;
   };
   struct Listener {
+    AnyStream::endpoint endpoint;
     asio::basic_socket_acceptor<AnyStream> acceptor;
     asio::steady_timer pause;
     StreamHandlers handlers;
@@ -146,15 +164,16 @@ class EventLoop::Impl {
     });
   }
 
-  void accept(Listener& listener) {
-    listener.acceptor.async_accept([this, &listener](AsioError error, AnyStream::socket socket) {
+  void accept(const std::shared_ptr<Listener>& listener) {
+    listener->acceptor.async_accept([this, listener](AsioError error, AnyStream::socket socket) {
+      if (!listener->acceptor.is_open()) return;
       if (error) {  // Out of descriptors, most likely; trying again at once would spin.
-        listener.pause.expires_after(100ms);
-        listener.pause.async_wait([this, &listener](AsioError) { accept(listener); });
+        listener->pause.expires_after(100ms);
+        listener->pause.async_wait([this, listener](AsioError) { accept(listener); });
         return;
       }
       const StreamId id{next_accepted_++};
-      begin(streams_[id] = std::make_shared<Stream>(Stream{id, std::move(socket), listener.handlers}));
+      begin(streams_[id] = std::make_shared<Stream>(Stream{id, std::move(socket), listener->handlers}));
       accept(listener);
     });
   }
@@ -187,7 +206,8 @@ class EventLoop::Impl {
 
   // Whether the stream is still open after an operation. Reports its end if this error is the cause.
   bool survives(const std::shared_ptr<Stream>& stream, AsioError error) {
-    if (!streams_.contains(stream->id)) return false;
+    const auto current = streams_.find(stream->id);
+    if (current == streams_.end() || current->second != stream) return false;
     if (!error) return true;
     close(stream->id);
     stream->handlers.closed(stream->id);
@@ -199,8 +219,9 @@ class EventLoop::Impl {
   std::map<int, std::function<void()>> signal_handlers_;
   asio::steady_timer timer_{context_};
   Instant wakes_at_ = kNever;
+  uint64_t wake_turn_ = 0;
   std::map<int, std::shared_ptr<Watch>> watches_;
-  std::list<Listener> listeners_;
+  std::vector<std::shared_ptr<Listener>> listeners_;
   std::map<StreamId, std::shared_ptr<Stream>> streams_;
   uint64_t next_accepted_ = kFirstAcceptedStream;
 };
@@ -218,6 +239,8 @@ void EventLoop::after(Duration delay, std::function<void()> due) { impl_->after(
 void EventLoop::watch(int fd, std::function<void()> readable) { impl_->watch(fd, std::move(readable)); }
 void EventLoop::unwatch(int fd) { impl_->unwatch(fd); }
 void EventLoop::wake_by(Instant deadline, const std::function<void()>& due) { impl_->wake_by(deadline, due); }
+void EventLoop::cancel_wake() { impl_->cancel_wake(); }
+void EventLoop::stop_listening(const os::SocketAddress& address) { impl_->stop_listening(address); }
 void EventLoop::listen(const os::SocketAddress& address, const StreamHandlers& handlers) {
   impl_->listen(address, handlers);
 }

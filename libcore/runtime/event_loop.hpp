@@ -34,13 +34,15 @@ class EventLoop {
   void unwatch(int fd);
   // Calls back once, no later than the earliest time asked for since the last call back.
   void wake_by(Instant deadline, const std::function<void()>& due);
+  void cancel_wake();
 
   void listen(const os::SocketAddress& address, const StreamHandlers& handlers);
+  void stop_listening(const os::SocketAddress& address);
   void connect(StreamId stream, const os::SocketAddress& address, const StreamHandlers& handlers);
   // A peer that lets too much pile up is disconnected.
   void write(StreamId stream, ByteView data);
   void close(StreamId stream);
-  // The far end of an accepted IPv6 connection.
+  // The far end of an accepted TCP connection.
   std::optional<TcpEndpoint> caller_of(StreamId stream) const;
 
  private:

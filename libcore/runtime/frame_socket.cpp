@@ -41,6 +41,12 @@ FrameSocket::FrameSocket(PortId port, const Allocation& allocation)
   os::set_option(socket_, SOL_PACKET, PACKET_ADD_MEMBERSHIP, membership);
 }
 
+bool FrameSocket::is_bound() const {
+  os::SocketAddress address;
+  return getsockname(socket_.get(), address.get(), &address.size) == 0 &&
+         address.as<sockaddr_ll>().sll_ifindex > 0;
+}
+
 bool FrameSocket::send(const MacAddress& from, const MacAddress& to, ByteView payload) const {
   Bytes frame(to.bytes.begin(), to.bytes.end());
   frame.append(from.bytes.begin(), from.bytes.end());

@@ -16,6 +16,8 @@ class FrameSocket {
   FrameSocket(PortId port, const Allocation& allocation);
 
   int fd() const { return socket_.get(); }
+  // False once its interface has been deleted or has left the namespace.
+  bool is_bound() const;
   bool send(const MacAddress& from, const MacAddress& to, ByteView payload) const;
   // Reads what is waiting, up to a limit.
   void receive(size_t limit, const Reader& reader) const;

@@ -14,6 +14,11 @@ class Managed : public Host {
   virtual Engine& engine() = 0;
   // Carries out whatever the last event made the engine want.
   virtual void settle() = 0;
+  // Applies what differs in a freshly configured daemon. If that throws an Error, the old settings stay.
+  // Either way, engine() may be another one afterwards.
+  virtual void reconfigure(std::unique_ptr<Daemon> next) = 0;
+  // Runs the program anew in this process, while the kernel goes on forwarding.
+  virtual void restart() = 0;
 };
 
 // Serves operators and their programs: the control socket and its commands.

@@ -1,9 +1,6 @@
 #include "libcore/runtime/route_watcher.hpp"
 
-#include <unistd.h>
-
 #include "libcore/netlink/routes.hpp"
-#include "libcore/os/socket.hpp"
 
 namespace sb {
 
@@ -15,7 +12,7 @@ RouteWatcher::RouteWatcher(uint8_t own_protocol)
       BPF_STMT(BPF_RET | BPF_K, UINT32_MAX),
       BPF_STMT(BPF_RET | BPF_K, 0),
   }};
-  os::attach_filter(os::Fd(dup(events_.fd())), not_ours);
+  events_.filter_events(not_ours);
 }
 
 std::vector<KernelRoute> RouteWatcher::read(const netlink::LinkMonitor& monitor) {

@@ -110,7 +110,8 @@ std::optional<std::vector<Prefix>> unpack_prefixes(ByteView bytes) {
     IpAddress address{.family = static_cast<Family>(bytes[0])};
     const auto length = static_cast<uint8_t>(bytes[1]);
     const size_t size = (length + 7U) / 8;
-    if (length > address.bits() || bytes.size() < 2 + size) return std::nullopt;
+    if (length > address.bits() || bytes.size() < 2 + size || prefixes.size() == kMaxPackedPrefixes)
+      return std::nullopt;
     std::memcpy(address.bytes.data(), bytes.data() + 2, size);
     prefixes.push_back(Prefix::of(address, length));
     bytes.remove_prefix(2 + size);

@@ -55,6 +55,7 @@ std::string to_string(const Prefix& prefix);
 std::string to_string(RouterId id);
 
 // The wire form of a prefix list: for each, the family (4 or 6), the length, and the bytes that it covers.
+inline constexpr size_t kMaxPackedPrefixes = 4 << 20;
 Bytes pack_prefixes(std::span<const Prefix> prefixes);
 std::optional<std::vector<Prefix>> unpack_prefixes(ByteView bytes);
 

@@ -2,7 +2,8 @@
 //
 //   version (1)  protocol (1)  kind (1)  flags (1)  body length (4)  epoch (8)  sequence (4)  protobuf body
 //
-// Bytes after the body are Ethernet's padding. No flag is defined; a frame that sets one is refused.
+// The one flag, 0x80, says that the trailer of guards.hpp follows the body. Bytes after that are Ethernet's
+// padding.
 #pragma once
 
 #include <optional>
@@ -15,14 +16,16 @@ namespace sb::wire {
 inline constexpr uint8_t kVersion = 1;
 inline constexpr uint16_t kEtherType = 0x88b5;
 inline constexpr size_t kHeaderSize = 20;
+inline constexpr size_t kTrailerSize = 32;
 inline constexpr size_t kProtocolOffset = 1;
 // The most that one message may hold, however it is split.
 inline constexpr size_t kMaxMessageSize = size_t{64} << 20;
 
 enum class Kind : uint8_t {
-  hello = 1,    // proto::Hello
-  segment = 2,  // proto::Segment
-  message = 3,  // One whole message of the protocol; on streams only.
+  hello = 1,      // proto::Hello
+  segment = 2,    // proto::Segment
+  message = 3,    // One whole message of the protocol; on streams only.
+  challenge = 4,  // proto::Challenge
 };
 
 struct Header {
@@ -30,6 +33,7 @@ struct Header {
   Kind kind = Kind::message;
   Epoch epoch{};
   uint32_t sequence = 0;
+  bool is_signed = false;
 
   bool operator==(const Header&) const = default;
 };
@@ -37,6 +41,7 @@ struct Header {
 struct Envelope {
   Header header;
   ByteView body;
+  ByteView whole;  // From the header to the trailer.
 };
 
 enum class Defect : uint8_t { truncated, wrong_version, malformed };

@@ -1,5 +1,7 @@
 #include "netns-lab/sim/simulator.hpp"
 
+#include <bit>
+
 #include "libcore/types/units.hpp"
 
 namespace sb::lab {
@@ -99,6 +101,10 @@ void Simulator::boot(ProcessId process) {
   // As on a real machine, epochs grow with time and end in random bits.
   const Epoch epoch{uint64_t{1} << 60 | ++boots_ << 20 | random_.below(1 << 20)};
   instance.engine = instance.daemon->start({*instance.fib, id, epoch, now_, instance.saved_state});
+  const CommonSettings& settings = instance.daemon->common();
+  const auto seed = std::bit_cast<wire::Key>(std::array<Epoch, 4>{epoch});
+  instance.engine->handle_link_settings(
+      {settings.hello_interval, settings.longest_damping, settings.keys, seed}, now_);
   const auto& ports = topology().nodes[node].ports;
   for (size_t port = 0; port < ports.size(); ++port)
     report_port(process, port, faults().state(ports[port]).carrier);

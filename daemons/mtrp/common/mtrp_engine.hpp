@@ -24,6 +24,13 @@ class MtrpEngine : public RouterEngine {
     send_to(peer, "advertisement", message);
   }
 
+  const Unit* learn_unit(Units& units, const Advertisement& advertisement, Peer from, Instant now) {
+    const Unit* news = units.learn(advertisement, from, now);
+    if (units.find(Epoch{advertisement.unit()}) == nullptr)
+      refuse("too_many_units", "a processing unit beyond the limit");
+    return news;
+  }
+
  private:
   bool on_message(const Neighbor& from, ByteView bytes, Instant now) final {
     return receive(from.id, bytes, now);

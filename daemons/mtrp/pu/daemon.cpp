@@ -14,6 +14,12 @@ class PuDaemon final : public Daemon {
     return std::make_unique<ProcessingUnit>(startup, common(), settings_);
   }
 
+  bool update(Engine& engine, const Daemon& before, Instant now) const override {
+    if (common().interfaces.empty() != before.common().interfaces.empty()) return false;
+    dynamic_cast<ProcessingUnit&>(engine).update(settings_, now);
+    return true;
+  }
+
  private:
   void add_options(Options& options) override {
     options.push_back(number_option("priority",

@@ -18,12 +18,14 @@ constexpr Duration kReportLifetime = 10s;  // Out of use.
 constexpr size_t kWorkPerTurn = 100'000;   // Tree nodes; a few milliseconds.
 constexpr size_t kMaxAlerts = 256;
 constexpr size_t kMaxRouters = 16384;
+constexpr int kMaxLinks = 4096;  // Of one router.
 
 bool is_well_formed(const proto::mtrp::NeighborAdvertisement& advertisement) {
-  return advertisement.router_id() != 0 && unpack_prefixes(advertisement.prefixes()) &&
+  return advertisement.router_id() != 0 && advertisement.links_size() <= kMaxLinks &&
+         unpack_prefixes(advertisement.prefixes()) &&
          std::ranges::all_of(advertisement.links(), [](const auto& link) {
            return link.adjacency() != 0 && link.cost() >= 1 && link.cost() <= kMaxCost &&
-                  link.mtu() >= NeighborTable::kMinMtu;
+                  link.mtu() >= NeighborTable::kMinMtu && link.interface().size() <= 32;
          });
 }
 
@@ -46,6 +48,14 @@ ProcessingUnit::ProcessingUnit(const Startup& startup, const CommonSettings& com
   timers_.set(Timer::advertise, startup.now);
 }
 
+void ProcessingUnit::update(const PuSettings& settings, Instant now) {
+  if (std::exchange(settings_, settings) == settings) return;
+  self_.priority = settings.priority;
+  has_new_settings_ = true;
+  timers_.set(Timer::advertise, now);
+  topology_changed(now);
+}
+
 void ProcessingUnit::on_stream_closed(StreamId stream, Instant now) {
   timers_.set(Timer::connect, now + kReconnectDelay);
   lose_gateway(stream, now);
@@ -63,7 +73,8 @@ bool ProcessingUnit::on_peer_message(Peer from, Message& message, Instant now) {
     timers_.set_no_later_than(Timer::advertise, now);
     topology_changed(now);
   } else if (message.has_advertisement()) {
-    if (Epoch{message.advertisement().unit()} != epoch()) rivals_.learn(message.advertisement(), from, now);
+    if (Epoch{message.advertisement().unit()} != epoch())
+      learn_unit(rivals_, message.advertisement(), from, now);
     update_role(now);
   } else {
     proto::mtrp::FromRouter body;
@@ -75,7 +86,11 @@ bool ProcessingUnit::on_peer_message(Peer from, Message& message, Instant now) {
 
 bool ProcessingUnit::handle_report(Epoch router, proto::mtrp::FromRouter& body, Instant now) {
   if (body.has_neighbors() && !is_well_formed(body.neighbors())) return false;
-  if (!reports_.contains(router) && (!body.has_neighbors() || reports_.size() >= kMaxRouters)) return true;
+  if (!reports_.contains(router) && !body.has_neighbors()) return true;
+  if (!reports_.contains(router) && reports_.size() >= kMaxRouters) {
+    refuse("too_many_routers", "a router beyond the limit");
+    return true;
+  }
   RouterReport& report = reports_[router];
   report.last_in_use = now;
   if (body.has_neighbors() && body.serial() > report.neighbors_serial) {
@@ -107,7 +122,7 @@ void ProcessingUnit::note_changes(const RouterReport& before, const proto::mtrp:
     for (const Link& link : links) {
       if (std::ranges::count(others, link.adjacency(), &Link::adjacency) != 0) continue;
       raise({now, RouterId{after.router_id()}, "topology",
-             fmt::format("a link on {} is {}", link.interface().substr(0, 32), change)});
+             fmt::format("a link on {} is {}", link.interface(), change)});
       any = true;
     }
     return any;
@@ -238,7 +253,8 @@ void ProcessingUnit::plan(Instant now) {
     if (!survey_.missing().empty() && now < last_change_ + kLongestWaitForMissing) return;
     first_change_.reset();
     const Network& network = survey_.network();
-    if (network.routers.empty() || (rollout_ && network == plan_.network)) return;
+    if (network.routers.empty() || (rollout_ && network == plan_.network && !has_new_settings_)) return;
+    has_new_settings_ = false;
     planner_.emplace(network, settings_);
   }
   for (size_t work = 0; !planner_->is_done() && work < kWorkPerTurn;)
@@ -260,8 +276,9 @@ void ProcessingUnit::start_rollout(Instant now) {
   if (plan_.short_of_labels)
     log(LogLevel::warning, "the labels do not suffice for every layer; see 'show coverage'");
   const auto twin = std::ranges::adjacent_find(network.routers, {}, &Network::Router::id);
-  if (twin != network.routers.end())
-    raise({now, twin->id, "topology", "two routers have this id; give one another --router-id"});
+  if (twin == network.routers.end()) return;
+  count("duplicate_router_id");
+  raise({now, twin->id, "topology", "two routers have this id; give one another --router-id"});
 }
 
 void ProcessingUnit::order(Epoch router, std::string_view type, proto::mtrp::FromUnit& body) {

@@ -20,6 +20,8 @@ class ProcessingUnit final : public MtrpEngine {
  public:
   ProcessingUnit(const Startup& startup, const CommonSettings& common, PuSettings settings);
 
+  void update(const PuSettings& settings, Instant now);
+
  private:
   enum class Timer : uint8_t { connect, advertise, review, inquire, plan, count };
 
@@ -62,6 +64,7 @@ class ProcessingUnit final : public MtrpEngine {
 
   std::optional<Planner> planner_;
   Plan plan_;
+  bool has_new_settings_ = false;  // Since the plan.
   std::optional<Rollout> rollout_;
   uint64_t generations_ = 0;
   std::deque<Alert> alerts_;

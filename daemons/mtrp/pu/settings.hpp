@@ -15,6 +15,7 @@ struct TrafficClass {
   Rate min_bandwidth{};
 
   bool admits(RouterId a, RouterId b, Rate bandwidth) const;
+  bool operator==(const TrafficClass&) const = default;
 };
 
 // "NAME,dscp=N[,link=A-B][,avoid=A-B][,min-bandwidth=RATE]", where all but the last may repeat.
@@ -30,6 +31,7 @@ struct PuSettings {
 
   // A second repair multiplies the tables by about the number of layers, so large networks must ask for it.
   uint32_t k_for(size_t routers) const { return k.value_or(routers <= 100 ? 2 : 1); }
+  bool operator==(const PuSettings&) const = default;
 };
 
 }  // namespace sb::mtrp

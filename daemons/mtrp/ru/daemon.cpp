@@ -11,6 +11,11 @@ class RuDaemon final : public Daemon {
   std::unique_ptr<Engine> start(const Startup& startup) const override {
     return std::make_unique<RouterUnit>(startup, common());
   }
+
+  bool update(Engine& engine, const Daemon& /*before*/, Instant now) const override {
+    dynamic_cast<RouterUnit&>(engine).announce(common().announce, now);
+    return true;
+  }
 };
 
 }  // namespace

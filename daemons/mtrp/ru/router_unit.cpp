@@ -16,6 +16,12 @@ RouterUnit::RouterUnit(const Startup& startup, const CommonSettings& settings)
   listen(LocalEndpoint{std::string(kLocalSocket)});
 }
 
+void RouterUnit::announce(const std::vector<Prefix>& prefixes, Instant now) {
+  if (const Bytes packed = pack_prefixes(prefixes); std::exchange(prefixes_, packed) == packed) return;
+  tables_.set_own(prefixes);
+  report_soon(now);
+}
+
 void RouterUnit::on_neighbor_up(const Neighbor& neighbor, Instant now) {
   add_peer(neighbor.id, neighbor.role == kUnitRole, now);
   if (neighbor.role != kRouterRole) return;
@@ -78,7 +84,7 @@ bool RouterUnit::on_peer_message(Peer from, Message& message, Instant now) {
 }
 
 void RouterUnit::handle_advertisement(Peer from, const Advertisement& advertisement, Instant now) {
-  const Unit* unit = units_.learn(advertisement, from, now);
+  const Unit* unit = learn_unit(units_, advertisement, from, now);
   if (unit == nullptr) return;
   for (const Peer peer : peers_) {
     if (peer != from) advertise(peer, unit->advertisement(now));

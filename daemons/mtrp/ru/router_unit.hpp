@@ -15,6 +15,8 @@ class RouterUnit final : public MtrpEngine {
  public:
   RouterUnit(const Startup& startup, const CommonSettings& settings);
 
+  void announce(const std::vector<Prefix>& prefixes, Instant now);
+  bool is_converged() const override { return tables_.active() != Generation{}; }
   void handle_drops(uint64_t packets, Instant now) override;
 
  private:
@@ -22,6 +24,7 @@ class RouterUnit final : public MtrpEngine {
 
   void on_neighbor_up(const Neighbor& neighbor, Instant now) override;
   void on_neighbor_down(const Neighbor& neighbor, Instant now) override;
+  void on_port_changed(Instant now) override { report_soon(now); }
   void on_stream_opened(StreamId stream, Instant now) override;
   void on_stream_closed(StreamId stream, Instant now) override;
   bool on_peer_message(Peer from, Message& message, Instant now) override;

@@ -13,6 +13,8 @@ class TableStore {
  public:
   TableStore(Fib& fib, std::vector<Prefix> own_prefixes);
 
+  // Sorted. They count from the next generation on.
+  void set_own(const std::vector<Prefix>& prefixes) { own_prefixes_ = prefixes; }
   // Returns false, and changes nothing, if the update is malformed.
   bool apply(const proto::mtrp::RouteDatabaseUpdate& update);
   proto::mtrp::Acknowledgement acknowledgement() const;

@@ -1,16 +1,16 @@
 #include "libcore/dataplane/bpf/bpf_plane.hpp"
 
 #include <bpf/bpf.h>
-#include <linux/if.h>
 #include <linux/pkt_cls.h>
 
 #include "embedded/forward.hpp"
+#include "libcore/dataplane/bpf/entry_device.hpp"
+#include "libcore/dataplane/bpf/filters.hpp"
 #include "libcore/dataplane/bpf/limits.hpp"
 #include "libcore/dataplane/bpf/maps.h"
-#include "libcore/dataplane/bpf/object.hpp"
 #include "libcore/dataplane/device_routes.hpp"
 #include "libcore/dataplane/host_settings.hpp"
-#include "libcore/netlink/links.hpp"
+#include "libcore/dataplane/leftovers.hpp"
 
 namespace sb {
 namespace {
@@ -77,70 +77,92 @@ bpf::Object load_forwarder(const DataplaneSettings& settings) {
   return object;
 }
 
-// Routes need a device to lead to, and it cannot be the loopback: the kernel turns IPv6 routes to that one
-// into rejections. A veth pair outlives a crash, so forwarding does too. No packet ever reaches its far end.
-class EntryDevice {
- public:
-  explicit EntryDevice(const std::string& name) {
-    netlink::Batch batch;
-    if (const auto stale = netlink::find_link(netlink_, name)) netlink::delete_link(batch, stale->port.id);
-    netlink::add_veth(batch, {name}, {name + "-end"}, 65535);
-    netlink_.require(batch, "cannot create " + name);
-    for (const std::string& end : {name + "-end", name}) {
-      id_ = netlink::find_link(netlink_, end).value_or(netlink::Link{}).port.id;
-      netlink::suppress_link_local(batch, id_);
-      constexpr unsigned kFlags = IFF_UP | IFF_NOARP;
-      batch.add(
-          RTM_SETLINK, 0,
-          ifinfomsg{.ifi_index = static_cast<int>(raw(id_)), .ifi_flags = kFlags, .ifi_change = kFlags});
-    }
-    netlink_.require(batch, "cannot set up " + name);
-  }
-  EntryDevice(const EntryDevice&) = delete;
-  EntryDevice& operator=(const EntryDevice&) = delete;
-  ~EntryDevice() {
-    netlink::Batch batch;
-    netlink::delete_link(batch, id_);
-    netlink_.send(batch);
-  }
-
-  PortId id() const { return id_; }
-
- private:
-  netlink::Socket netlink_;
-  PortId id_{};
-};
+// One more than that of the latest earlier run, whose filters stay beside ours until they are swept.
+uint32_t next_handle(PortId device, const Allocation& owner) {
+  netlink::Socket socket;
+  uint32_t latest = 0;
+  for (const uint32_t handle : bpf::list_filters(socket, device, bpf::Filter::Direction::egress, owner))
+    latest = std::max(latest, handle);
+  return latest + 1;
+}
 
 class BpfPlane final : public Dataplane {
  public:
-  BpfPlane(const DataplaneSettings& settings, const Fib& fib)
+  BpfPlane(const DataplaneSettings& settings, const Fib& fib, bpf::Object object)
       : Dataplane(fib),
         settings_(settings),
-        object_(load_forwarder(settings)),
+        object_(std::move(object)),
         host_(settings),
         device_(settings.device_name()),
-        routes_(settings, fib, device_.id()) {
+        entry_port_(device_.id()),
+        handle_(next_handle(entry_port_, settings.allocation)),
+        is_in_charge_(!has_inherited()),
+        routes_(settings, fib, entry_port_) {
     host_.enable_forwarding();
-    host_.add_clsact(device_.id());
-    entry_filter_.emplace(device_.id(), bpf::Filter::Direction::egress, object_.program("sb_enter"),
-                          settings.allocation);
+    host_.add_clsact(entry_port_);
+    if (is_in_charge_) entry_filter_.add(entry_port_);
+    if (has_inherited()) adjacencies_.set(uint32_t{SB_PREDECESSOR}, sb_adjacency{});
+  }
+
+  BpfPlane(const BpfPlane&) = delete;
+  BpfPlane& operator=(const BpfPlane&) = delete;
+  ~BpfPlane() override {
+    if (!stays_ && has_inherited()) remove_leftovers(settings_);
   }
 
   void set_port(const Port& port) override {
-    const auto [slot, added] = ports_.try_emplace(port.id);
-    if (added) {
-      host_.disable_reverse_path_filter(port.name);
-      host_.add_clsact(port.id);
-      slot->second.filter.emplace(port.id, bpf::Filter::Direction::ingress, object_.program("sb_switch"),
-                                  settings_.allocation);
-    }
-    slot->second.port = port;
+    if (host_.add_port(port)) host_.add_clsact(port.id);
+    ports_[port.id] = port;
     for (const auto& [id, adjacency] : fib().adjacencies.entries()) {
       if (adjacency.port == port.id) write_adjacency(id);
     }
+    if (is_in_charge_) filters_.add(port.id);
   }
 
-  void remove_port(PortId port) override { ports_.erase(port); }
+  void remove_port(PortId port) override {
+    ports_.erase(port);
+    filters_.remove(port);
+    host_.remove_port(port);
+  }
+
+  void repair() override {
+    const Suspects suspects = watch_.take(routes_.errors() + filter_errors_);
+    if (suspects.includes(entry_port_)) device_.repair();
+    if (const PortId before = std::exchange(entry_port_, device_.id()); before != entry_port_) {
+      entry_filter_.remove(before);
+      host_.add_clsact(entry_port_);
+      entry_filter_.add(entry_port_);
+    }
+    if (suspects.any) {
+      host_.repair(suspects);
+      filter_errors_ += entry_filter_.repair(suspects) + filters_.repair(suspects);
+    }
+    routes_.repair(suspects, entry_port_);
+  }
+
+  bool has_inherited() const override { return handle_ > 1; }
+
+  void take_over() override {
+    is_in_charge_ = true;
+    for (const auto& [id, port] : ports_) attach(filters_, id);
+    attach(entry_filter_, entry_port_);
+  }
+
+  void sweep() override {
+    routes_.sweep();
+    bpf::sweep_filters(settings_.allocation, {&entry_filter_, &filters_});
+    adjacencies_.erase(uint32_t{SB_PREDECESSOR});
+    host_.sweep();
+  }
+
+  bool leave_in_place() override {
+    host_.leave_in_place();
+    device_.leave_in_place();
+    entry_filter_.leave_in_place();
+    filters_.leave_in_place();
+    return stays_ = true;
+  }
+
   void set_addresses(const LocalAddresses& addresses) override { routes_.set_addresses(addresses); }
 
   // Whatever is named comes before what names it, and goes after.
@@ -167,7 +189,9 @@ class BpfPlane final : public Dataplane {
   }
 
   LargeFrames large_frames() const override { return LargeFrames::any; }
-  Counters counters() const override { return name_counters(object_.drops(), errors_ + routes_.errors()); }
+  Counters counters() const override {
+    return name_counters(object_.drops(), errors_ + filter_errors_ + routes_.errors());
+  }
 
   std::optional<Traffic> label_traffic(Label label) const override {
     const auto entry = labels_.get<sb_entry>(label);
@@ -176,10 +200,15 @@ class BpfPlane final : public Dataplane {
   std::optional<Policed> group_traffic(GroupId group) const override { return limits_.traffic(group); }
 
  private:
-  struct Attached {
-    Port port;
-    std::optional<bpf::Filter> filter;
-  };
+  // The kernel may have changed while an earlier run's state was in charge.
+  void attach(bpf::Filters& filters, PortId port) {
+    host_.add_clsact(port);
+    try {
+      filters.add(port);
+    } catch (const Error& error) {
+      settings_.warn(error.what());
+    }
+  }
 
   void note(int error) {
     if (error == 0) return;
@@ -194,7 +223,7 @@ class BpfPlane final : public Dataplane {
       adjacencies_.erase(id);
       return;
     }
-    const Port& port = attached->second.port;
+    const Port& port = attached->second;
     if (adjacency->large_frames != LargeFrames::any) host_.limit_to_wire_size_frames(port.id);
     sb_adjacency entry{.ifindex = raw(port.id),
                        .mtu = port.mtu,
@@ -254,10 +283,19 @@ class BpfPlane final : public Dataplane {
   bpf::Map prefixes_ = object_.map("prefixes");
   bpf::Limits limits_{object_};
   HostSettings host_;
-  EntryDevice device_;
-  std::optional<bpf::Filter> entry_filter_;
+  bpf::EntryDevice device_;
+  PortId entry_port_;
+  uint32_t handle_;
+  bool is_in_charge_;
+  bool stays_ = false;
+  bpf::Filters entry_filter_{bpf::Filter::Direction::egress, object_.program("sb_enter"),
+                             settings_.allocation, handle_};
+  bpf::Filters filters_{bpf::Filter::Direction::ingress, object_.program("sb_switch"), settings_.allocation,
+                        handle_};
   DeviceRoutes routes_;
-  std::map<PortId, Attached> ports_;
+  KernelWatch watch_{settings_.allocation, routes_.socket()};
+  std::map<PortId, Port> ports_;
+  uint64_t filter_errors_ = 0;
   std::set<std::pair<GroupId, Dscp>> classes_;
   int last_error_ = 0;
   uint64_t errors_ = 0;
@@ -266,7 +304,9 @@ class BpfPlane final : public Dataplane {
 }  // namespace
 
 std::unique_ptr<Dataplane> open_bpf_plane(const DataplaneSettings& settings, const Fib& fib) {
-  return std::make_unique<BpfPlane>(settings, fib);
+  bpf::Object object = load_forwarder(settings);
+  if (!settings.adopt || !has_leftover_device(settings)) remove_leftovers(settings);
+  return std::make_unique<BpfPlane>(settings, fib, std::move(object));
 }
 
 }  // namespace sb

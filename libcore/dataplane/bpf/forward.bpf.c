@@ -126,6 +126,11 @@ static __always_inline int send(struct __sk_buff* skb, struct packet* packet, co
   return count_drop(SB_NO_NEXT_HOP);
 }
 
+static __always_inline int has_predecessor(void) {
+  const __u32 key = SB_PREDECESSOR;
+  return bpf_map_lookup_elem(&adjacencies, &key) != 0;
+}
+
 SEC("tc")
 int sb_enter(struct __sk_buff* skb) {
   struct packet packet = {.knows_payload = 1, .protocol = bpf_ntohs((__u16)skb->protocol)};
@@ -153,7 +158,7 @@ int sb_enter(struct __sk_buff* skb) {
   }
 
   const __u32* id = bpf_map_lookup_elem(&prefixes, &destination);
-  if (!id) return count_drop(SB_NO_NEXT_HOP);
+  if (!id) return has_predecessor() ? TC_ACT_UNSPEC : count_drop(SB_NO_NEXT_HOP);
   struct sb_group group = {*id, SB_ANY_DSCP};
   const struct sb_entry* entry = bpf_map_lookup_elem(&groups, &group);
   if (!entry) return count_drop(SB_NO_NEXT_HOP);
@@ -186,7 +191,7 @@ __noinline int use_label(struct __sk_buff* skb, struct packet* packet) {
   if (!packet) return TC_ACT_SHOT;
   const __u32 label = bpf_ntohl(packet->stack[packet->used++ % MAX_STACK]) >> 12;
   struct sb_entry* entry = bpf_map_lookup_elem(&labels, &label);
-  if (!entry) return count_drop(SB_UNKNOWN_LABEL);
+  if (!entry) return packet->used == 1 && has_predecessor() ? TC_ACT_UNSPEC : count_drop(SB_UNKNOWN_LABEL);
   count_frame(skb, &entry->packets, &entry->bytes);
   if (entry->hop_count && entry->hops[0].adjacency == 0) return TRY_NEXT;
   if (packet->ttl <= 1) {

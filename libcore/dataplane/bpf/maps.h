@@ -6,6 +6,8 @@
 // NOLINTBEGIN(modernize-avoid-c-arrays,performance-enum-size,readability-identifier-naming)
 
 enum { SB_MAX_HOPS = 4, SB_MAX_PUSH = 8, SB_ANY_DSCP = 0xff };
+// An adjacency with this key says that an earlier run's filter comes next, and may know what we do not.
+enum { SB_PREDECESSOR = 0 };
 enum sb_liveness { SB_DOWN, SB_SUSPECT, SB_UP };
 enum sb_drop {
   SB_NO_NEXT_HOP,

@@ -21,11 +21,11 @@ bpf_tc_hook hook_of(PortId port, Filter::Direction direction) {
           .attach_point = direction == Filter::Direction::ingress ? BPF_TC_INGRESS : BPF_TC_EGRESS};
 }
 
-bpf_tc_opts place_of(const Allocation& owner) {
+bpf_tc_opts place_of(const Allocation& owner, uint32_t handle) {
   bpf_tc_opts options;
   std::memset(&options, 0, sizeof options);  // libbpf checks the padding.
   options.sz = sizeof options;
-  options.handle = 1;
+  options.handle = handle;
   options.priority = owner.route_protocol();
   return options;
 }
@@ -74,21 +74,35 @@ int Object::program(const std::string& name) const {
   return bpf_program__fd(bpf_object__find_program_by_name(object_.get(), name.c_str()));
 }
 
-Filter::Filter(PortId port, Direction direction, int program, const Allocation& owner)
-    : port_(port), direction_(direction), owner_(owner) {
-  const bpf_tc_hook hook = hook_of(port, direction);
-  bpf_tc_opts options = place_of(owner);
-  options.prog_fd = program;
-  options.flags = BPF_TC_F_REPLACE;
-  os::check(bpf_tc_attach(&hook, &options), "cannot attach an eBPF filter");
+Filter::Filter(PortId port, Direction direction, int program, const Allocation& owner, uint32_t handle)
+    : port_(port), direction_(direction), program_(program), owner_(owner), handle_(handle) {
+  if (const int error = attach(); error != 0) throw os::system_error("cannot attach an eBPF filter", error);
 }
 
-Filter::~Filter() { remove(port_, direction_, owner_); }
+Filter::~Filter() {
+  if (!stays_) remove(port_, direction_, owner_, handle_);
+}
 
-void Filter::remove(PortId port, Direction direction, const Allocation& owner) {
+int Filter::attach() {
+  const bpf_tc_hook hook = hook_of(port_, direction_);
+  bpf_tc_opts options = place_of(owner_, handle_);
+  options.prog_fd = program_;
+  options.flags = BPF_TC_F_REPLACE;
+  const int error = -bpf_tc_attach(&hook, &options);
+  program_id_ = options.prog_id;
+  return error;
+}
+
+bool Filter::is_attached() const {
+  const bpf_tc_hook hook = hook_of(port_, direction_);
+  bpf_tc_opts options = place_of(owner_, handle_);
+  return bpf_tc_query(&hook, &options) == 0 && options.prog_id == program_id_;
+}
+
+void Filter::remove(PortId port, Direction direction, const Allocation& owner, uint32_t handle) {
   silence_libbpf();
   const bpf_tc_hook hook = hook_of(port, direction);
-  const bpf_tc_opts options = place_of(owner);
+  const bpf_tc_opts options = place_of(owner, handle);
   bpf_tc_detach(&hook, &options);  // Fails if the port is gone, which is as good.
 }
 

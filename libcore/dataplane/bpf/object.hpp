@@ -53,23 +53,32 @@ class Object {
   std::unique_ptr<bpf_object, void (*)(bpf_object*)> object_;
 };
 
-// A program on a port's clsact qdisc, at a priority that belongs to one protocol. It replaces the one that a
-// crashed daemon left.
+// A program on a port's clsact qdisc, at a priority that belongs to one protocol. It replaces any with the
+// same handle.
 class Filter {
  public:
   enum class Direction : uint8_t { ingress, egress };
 
-  Filter(PortId port, Direction direction, int program, const Allocation& owner);
+  Filter(PortId port, Direction direction, int program, const Allocation& owner, uint32_t handle = 1);
   Filter(const Filter&) = delete;
   Filter& operator=(const Filter&) = delete;
   ~Filter();
 
-  static void remove(PortId port, Direction direction, const Allocation& owner);
+  bool is_attached() const;
+  // Returns an errno value, or zero.
+  int attach();
+  void leave_in_place() { stays_ = true; }
+
+  static void remove(PortId port, Direction direction, const Allocation& owner, uint32_t handle = 1);
 
  private:
   PortId port_;
   Direction direction_;
+  int program_;
   Allocation owner_;
+  uint32_t handle_;
+  uint32_t program_id_ = 0;
+  bool stays_ = false;
 };
 
 }  // namespace sb::bpf

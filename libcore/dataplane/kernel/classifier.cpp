@@ -119,7 +119,24 @@ Classifier::Classifier(Context& context) : context_(context) {
       values_.insert(static_cast<Dscp>(parsed.get<uint32_t>(FRA_TABLE).value_or(0) & 0x3f));
     });
   }
-  set({});
+}
+
+void Classifier::repair(const Suspects& suspects) {
+  if (values_.empty()) return;
+  netlink::Batch batch;
+  for (const Dscp dscp : suspects.any ? values_ : std::set<Dscp>()) {
+    for (const uint8_t family : {uint8_t{AF_INET}, uint8_t{AF_INET6}}) put_rule(batch, true, family, dscp);
+  }
+  context_.send(batch, "routing rules");
+  // Firewalls flush the whole ruleset when they load theirs.
+  size_t rules = 0;
+  if (is_marking_) {
+    batch
+        .add(NFNL_SUBSYS_NFTABLES << 8 | NFT_MSG_GETRULE, NLM_F_DUMP, nfgenmsg{.nfgen_family = kBothFamilies})
+        .put_text(NFTA_RULE_TABLE, context_.settings.device_name());
+    nftables_.value().send(batch, [&](const nlmsghdr&) { ++rules; });
+  }
+  if (is_marking_ ? rules != 4 * values_.size() : suspects.everything) write_marking(values_);
 }
 
 void Classifier::set(const std::set<Dscp>& values) {
@@ -139,14 +156,14 @@ void Classifier::set(const std::set<Dscp>& values) {
 
 void Classifier::put_rule(netlink::Batch& batch, bool present, uint8_t family, Dscp dscp) const {
   batch
-      .add(present ? RTM_NEWRULE : RTM_DELRULE, present ? NLM_F_CREATE : 0,
+      .add(present ? RTM_NEWRULE : RTM_DELRULE, present ? NLM_F_CREATE | NLM_F_EXCL : 0,
            fib_rule_hdr{.family = family, .action = FR_ACT_TO_TBL})
       .put(FRA_PRIORITY, 32000 + context_.settings.allocation.metric)
       .put(FRA_FWMARK, mark_for(dscp))
       .put(FRA_FWMASK, kMarkMask)
       .put(FRA_TABLE, table_for(dscp))
       .put(FRA_PROTOCOL, context_.protocol());
-  batch.tolerate(ENOENT);
+  batch.tolerate(present ? EEXIST : ENOENT);
 }
 
 void Classifier::write_marking(const std::set<Dscp>& values) {
@@ -164,9 +181,11 @@ void Classifier::write_marking(const std::set<Dscp>& values) {
     }
   }
   try {
-    netlink::Socket socket(NETLINK_NETFILTER);
-    const auto failures = socket.send_whole(transaction.finish());
+    is_marking_ = false;
+    if (!nftables_) nftables_.emplace(NETLINK_NETFILTER);
+    const auto failures = nftables_->send_whole(transaction.finish());
     if (!failures.empty()) throw failures.front().to_error("the kernel refused the rules");
+    is_marking_ = true;
   } catch (const Error& error) {
     ++context_.errors;
     context_.settings.warn(

@@ -9,10 +9,11 @@ namespace sb::kernel {
 // that.
 class Classifier {
  public:
-  // Deletes what an earlier run left.
+  // Takes on the values of an earlier run.
   explicit Classifier(Context& context);
 
   void set(const std::set<Dscp>& values);
+  void repair(const Suspects& suspects);
   uint32_t table_for(Dscp dscp) const {
     return 0x5b0000U | uint32_t{context_.settings.allocation.number} << 8 | raw(dscp);
   }
@@ -23,6 +24,8 @@ class Classifier {
 
   Context& context_;
   std::set<Dscp> values_;
+  std::optional<netlink::Socket> nftables_;
+  bool is_marking_ = false;
 };
 
 }  // namespace sb::kernel

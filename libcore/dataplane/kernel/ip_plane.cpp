@@ -1,6 +1,7 @@
 #include "libcore/dataplane/host_settings.hpp"
 #include "libcore/dataplane/kernel/ip_routes.hpp"
 #include "libcore/dataplane/kernel/kernel_plane.hpp"
+#include "libcore/dataplane/leftovers.hpp"
 
 namespace sb {
 namespace {
@@ -15,19 +16,32 @@ class IpPlane final : public Dataplane {
   IpPlane(const IpPlane&) = delete;
   IpPlane& operator=(const IpPlane&) = delete;
   ~IpPlane() override {
-    try {
-      routes_.remove_all();
-    } catch (const Error& error) {
-      context_.settings.warn(error.what());
-    }
+    if (!stays_) remove_leftovers(context_.settings);
   }
 
   void set_port(const Port& port) override {
-    if (ports_.insert(port.id).second) host_.disable_reverse_path_filter(port.name);
+    if (!host_.add_port(port)) return;
+    host_.demand_ipv6({.ports = {port.id}});
+    // Otherwise neighbours would send to our former MAC for half a minute after it changed.
+    host_.set_sysctl("net/ipv6/conf/" + port.name + "/ndisc_notify", "1");
   }
-  void remove_port(PortId port) override { ports_.erase(port); }
+  void remove_port(PortId port) override { host_.remove_port(port); }
   void set_addresses(const LocalAddresses& addresses) override { routes_.set_addresses(addresses); }
   void apply(const FibChanges& changes) override { routes_.apply(changes); }
+
+  void repair() override {
+    const Suspects suspects = watch_.take(context_.errors);
+    if (suspects.any) host_.repair(suspects);
+    if (suspects.any) host_.demand_ipv6(suspects);
+    routes_.repair(suspects);
+  }
+  bool has_inherited() const override { return routes_.has_inherited(); }
+  void sweep() override { routes_.sweep(); }
+  bool leave_in_place() override {
+    host_.leave_in_place();
+    return stays_ = true;
+  }
+
   LargeFrames large_frames() const override { return LargeFrames::any; }
   Counters counters() const override { return {{"dataplane_errors", context_.errors}}; }
   std::optional<Traffic> label_traffic(Label /*label*/) const override { return std::nullopt; }
@@ -36,13 +50,15 @@ class IpPlane final : public Dataplane {
   HostSettings host_;
   kernel::Context context_;
   kernel::IpRoutes routes_;
-  std::set<PortId> ports_;
+  KernelWatch watch_{context_.settings.allocation, context_.socket};
+  bool stays_ = false;
 };
 
 }  // namespace
 
 std::unique_ptr<Dataplane> open_ip_plane(const DataplaneSettings& settings, const Fib& fib) {
   kernel::check_support(settings.allocation);
+  if (!settings.adopt) remove_leftovers(settings);
   return std::make_unique<IpPlane>(settings, fib);
 }
 

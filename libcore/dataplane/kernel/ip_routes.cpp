@@ -1,9 +1,38 @@
 #include "libcore/dataplane/kernel/ip_routes.hpp"
 
 namespace sb::kernel {
+namespace {
 
-IpRoutes::IpRoutes(Context& context) : context_(context), nexthops_(context), classifier_(context) {
-  delete_routes_outside({}, false);
+constexpr uint32_t kOwnPrefixMetric = 1;
+
+}  // namespace
+
+IpRoutes::IpRoutes(Context& context)
+    : context_(context),
+      keeper_(context.settings, context.fib, context.socket),
+      nexthops_(context),
+      classifier_(context) {}
+
+void IpRoutes::repair(const Suspects& suspects) {
+  if (suspects.any) write_groups(nexthops_.repair(suspects), {});
+  const std::vector<Prefix> damaged = keeper_.find_damage(suspects, addresses_);
+  for (const Prefix& prefix : damaged) write(prefix);
+  if (!damaged.empty() && !classes_.empty()) write_everything();
+  context_.send(batch_, "routes");
+  nexthops_.collect();
+  classifier_.repair(suspects);
+}
+
+void IpRoutes::sweep() {
+  classifier_.set(classes_);
+  for (const netlink::RouteKey& route : keeper_.find_stale()) {
+    const bool is_current =
+        route.metric == kOwnPrefixMetric && std::ranges::count(addresses_.own, route.prefix) != 0;
+    if (!is_current) netlink::delete_route(batch_, route);
+  }
+  context_.send(batch_, "routes");
+  delete_routes_outside(classes_, true);
+  nexthops_.sweep();
 }
 
 void IpRoutes::remove_all() {
@@ -45,10 +74,8 @@ void IpRoutes::apply(const FibChanges& changes) {
     write_everything();
     classifier_.set(classes_);
     delete_routes_outside(classes_, true);
-  } else if (!stale.empty()) {
-    for (const auto& [prefix, group] : context_.fib.routes().entries()) {
-      if (stale.contains(group) && !std::ranges::binary_search(changes.routes, prefix)) write(prefix);
-    }
+  } else {
+    write_groups(stale, changes.routes);
   }
   context_.send(batch_, "routes");
   nexthops_.collect();
@@ -62,6 +89,13 @@ void IpRoutes::set_addresses(const LocalAddresses& addresses) {
     for (const Dscp dscp : classes_) netlink::delete_route(batch_, own_key_for(prefix, dscp));
   }
   write_everything();
+}
+
+void IpRoutes::write_groups(const std::set<GroupId>& groups, std::span<const Prefix> except) {
+  if (groups.empty()) return;
+  for (const auto& [prefix, group] : context_.fib.routes().entries()) {
+    if (groups.contains(group) && !std::ranges::binary_search(except, prefix)) write(prefix);
+  }
 }
 
 void IpRoutes::write_everything() {
@@ -80,13 +114,13 @@ netlink::RouteKey IpRoutes::key_for(const Prefix& prefix, std::optional<Dscp> ds
 }
 
 netlink::RouteKey IpRoutes::own_key_for(const Prefix& prefix, Dscp dscp) const {
-  return {prefix, context_.protocol(), 1, classifier_.table_for(dscp)};
+  return {prefix, context_.protocol(), kOwnPrefixMetric, classifier_.table_for(dscp)};
 }
 
 void IpRoutes::write(const Prefix& prefix) {
   const GroupId* group = context_.fib.routes().find(prefix);
   const auto write_in = [&](std::optional<Dscp> dscp) {
-    if (group == nullptr) {
+    if (group == nullptr || keeper_.is_taken(prefix)) {
       netlink::delete_route(batch_, key_for(prefix, dscp));
     } else {
       start_route(batch_, key_for(prefix, dscp), shapes_.at(*group).mtu, addresses_)

@@ -8,11 +8,15 @@ namespace sb::kernel {
 // A route for each prefix, to its group's nexthop object: in the main table, and in each traffic class's.
 class IpRoutes {
  public:
-  // Deletes what an earlier run left.
+  // What an earlier run left stays until it is replaced or swept.
   explicit IpRoutes(Context& context);
+
+  bool has_inherited() const { return keeper_.found_routes() || nexthops_.has_inherited(); }
 
   void apply(const FibChanges& changes);
   void set_addresses(const LocalAddresses& addresses);
+  void repair(const Suspects& suspects);
+  void sweep();
   void remove_all();
 
  private:
@@ -27,10 +31,12 @@ class IpRoutes {
   netlink::RouteKey key_for(const Prefix& prefix, std::optional<Dscp> dscp) const;
   netlink::RouteKey own_key_for(const Prefix& prefix, Dscp dscp) const;
   void write(const Prefix& prefix);
+  void write_groups(const std::set<GroupId>& groups, std::span<const Prefix> except);
   void write_everything();
   void delete_routes_outside(const std::set<Dscp>& classes, bool keep_main);
 
   Context& context_;
+  RouteKeeper keeper_;
   Nexthops nexthops_;
   Classifier classifier_;
   LocalAddresses addresses_;

@@ -7,7 +7,7 @@
 #include "libcore/dataplane/kernel/ip_routes.hpp"
 #include "libcore/dataplane/kernel/label_routes.hpp"
 #include "libcore/dataplane/kernel/outlets.hpp"
-#include "libcore/netlink/links.hpp"
+#include "libcore/dataplane/leftovers.hpp"
 
 namespace sb {
 namespace {
@@ -22,11 +22,7 @@ class LabelTally {
                  {"limits", settings.max_labels / 4},
                  {"outlets", settings.max_labels}}) {}
 
-  void attach(PortId port) {
-    filters_.try_emplace(port, port, bpf::Filter::Direction::ingress, object_.program("sb_tally"),
-                         allocation_);
-  }
-  void detach(PortId port) { filters_.erase(port); }
+  bpf::Filters& filters() { return filters_; }
 
   void update(Label label, const Fib& fib) const {
     const Hops* hops = fib.labels.find(label);
@@ -51,13 +47,19 @@ class LabelTally {
   Allocation allocation_;
   bpf::Object object_;
   bpf::Map labels_ = object_.map("labels");
-  std::map<PortId, bpf::Filter> filters_;
+  bpf::Filters filters_{bpf::Filter::Direction::ingress, object_.program("sb_tally"), allocation_};
 };
 
 class KernelPlane final : public Dataplane {
  public:
   KernelPlane(const DataplaneSettings& settings, const Fib& fib)
-      : Dataplane(fib), host_(settings), context_{settings, fib}, labels_(context_), routes_(context_) {
+      : Dataplane(fib),
+        host_(settings),
+        context_{settings, fib},
+        labels_(context_),
+        routes_(context_),
+        has_inherited_(routes_.has_inherited() || !labels_.list().empty()),
+        is_in_charge_(!has_inherited_) {
     host_.enable_forwarding();
     host_.set_sysctl("net/mpls/ip_ttl_propagate", "1");
     host_.quieten_nexthops();
@@ -71,37 +73,64 @@ class KernelPlane final : public Dataplane {
   KernelPlane& operator=(const KernelPlane&) = delete;
 
   ~KernelPlane() override {
-    try {
-      routes_.remove_all();
-      labels_.remove_all();
-    } catch (const Error& error) {
-      context_.settings.warn(error.what());
-    }
+    if (!stays_) remove_leftovers(context_.settings);
   }
 
   void set_port(const Port& port) override {
-    if (std::exchange(ports_[port.id], port.name) == port.name) return;
-    host_.disable_reverse_path_filter(port.name);
+    if (!host_.add_port(port)) return;
+    ports_.insert(port.id);
     host_.set_sysctl("net/mpls/conf/" + port.name + "/input", "1");
-    if (HostSettings::read_sysctl("net/ipv6/conf/" + port.name + "/disable_ipv6") != "0") {
-      context_.settings.warn(fmt::format(
-          "kernel next hops need IPv6 on {}; enable it, or choose another --dataplane", port.name));
-    }
-    if (!tally_) return;
-    host_.add_clsact(port.id);
-    tally_->attach(port.id);
+    host_.demand_ipv6({.ports = {port.id}});
+    if (tally_) host_.add_clsact(port.id);
+    if (is_in_charge_) count_on(port.id);
   }
 
   void remove_port(PortId port) override {
     ports_.erase(port);
-    if (tally_) tally_->detach(port);
-    if (outlets_) outlets_->remove_port(port);
+    for (bpf::Filters* each : filters()) each->remove(port);
+    host_.remove_port(port);
+  }
+
+  void repair() override {
+    const Suspects suspects = watch_.take(context_.errors);
+    if (suspects.any) {
+      host_.repair(suspects);
+      host_.demand_ipv6(suspects);
+      for (bpf::Filters* each : filters()) context_.errors += each->repair(suspects);
+    }
+    if (suspects.labels) {
+      if (highest_label_ != Label{}) host_.grow_label_table(highest_label_);
+      labels_.repair();
+    }
+    routes_.repair(suspects);
+  }
+
+  bool has_inherited() const override { return has_inherited_; }
+
+  void take_over() override {
+    is_in_charge_ = true;
+    for (const PortId port : ports_) count_on(port);
+  }
+
+  void sweep() override {
+    routes_.sweep();
+    labels_.sweep();
+    const std::vector<bpf::Filters*> kept = filters();
+    bpf::sweep_filters(context_.settings.allocation, {kept.begin(), kept.end()});
+    host_.sweep();
+  }
+
+  bool leave_in_place() override {
+    host_.leave_in_place();
+    for (bpf::Filters* each : filters()) each->leave_in_place();
+    return stays_ = true;
   }
 
   void set_addresses(const LocalAddresses& addresses) override { routes_.set_addresses(addresses); }
 
   void apply(const FibChanges& changes) override {
-    if (!changes.labels.empty()) host_.grow_label_table(changes.labels.back());
+    if (!changes.labels.empty() && changes.labels.back() > highest_label_)
+      host_.grow_label_table(highest_label_ = changes.labels.back());
     if (std::ranges::any_of(changes.labels, [&](Label label) { return ends_here(label); }))
       accept_labels_on_loopback();
     const std::set<Label> labels = labels_.apply(changes);
@@ -129,6 +158,19 @@ class KernelPlane final : public Dataplane {
   }
 
  private:
+  std::vector<bpf::Filters*> filters() {
+    if (!tally_ || !outlets_) return {};
+    return {&tally_->filters(), &outlets_->filters()};
+  }
+
+  void count_on(PortId port) {
+    try {
+      if (tally_) tally_->filters().add(port);
+    } catch (const Error& error) {
+      context_.settings.warn(fmt::format("labels will have no counters: {}", error.what()));
+    }
+  }
+
   void limit_rates(const FibChanges& changes) {
     if (outlets_) return outlets_->apply(changes);
     for (const GroupId id : changes.groups) {
@@ -160,7 +202,12 @@ class KernelPlane final : public Dataplane {
   kernel::IpRoutes routes_;
   std::optional<LabelTally> tally_;
   std::optional<kernel::Outlets> outlets_;
-  std::map<PortId, std::string> ports_;
+  KernelWatch watch_{context_.settings.allocation, context_.socket};
+  std::set<PortId> ports_;
+  Label highest_label_{};
+  bool has_inherited_;
+  bool is_in_charge_;
+  bool stays_ = false;
   bool loopback_ready_ = false;
 };
 
@@ -171,6 +218,7 @@ std::unique_ptr<Dataplane> open_kernel_plane(const DataplaneSettings& settings, 
     throw Error("the kernel has no MPLS routing; run: modprobe -a mpls_router mpls_iptunnel");
   }
   kernel::check_support(settings.allocation);
+  if (!settings.adopt || has_leftover_device(settings)) remove_leftovers(settings);
   return std::make_unique<KernelPlane>(settings, fib);
 }
 

@@ -4,18 +4,38 @@
 
 namespace sb::kernel {
 
-LabelRoutes::LabelRoutes(Context& context) : context_(context) { remove_all(); }
-
-void LabelRoutes::remove_all() {
+std::vector<Label> LabelRoutes::list() {
+  std::vector<Label> labels;
   context_.socket.dump(RTM_GETROUTE, rtmsg{.rtm_family = AF_MPLS}, [&](const nlmsghdr& message) {
     const auto& header = netlink::header_of<rtmsg>(message);
     if (header.rtm_family != AF_MPLS || header.rtm_protocol != context_.protocol()) return;
     const uint32_t entry = netlink::Parsed(message, sizeof header).get<uint32_t>(RTA_DST).value_or(0);
-    start(RTM_DELROUTE, 0, LabelEntry{ntohl(entry)}.label());
+    labels.push_back(LabelEntry{ntohl(entry)}.label());
   });
-  context_.send(batch_, "label routes");
-  batched_.clear();
+  std::ranges::sort(labels);
+  return labels;
+}
+
+void LabelRoutes::repair() {
+  const std::vector<Label> present = list();
+  for (const auto& [label, hops] : context_.fib.labels.entries()) {
+    if (std::ranges::binary_search(present, label) || context_.fib.choose(hops) == nullptr) continue;
+    installed_.erase(label);
+    write(label);
+  }
+  flush();
+}
+
+void LabelRoutes::sweep() {
+  for (const Label label : list()) {
+    if (!installed_.contains(label)) start(RTM_DELROUTE, 0, label);
+  }
+  flush();
+}
+
+void LabelRoutes::remove_all() {
   installed_.clear();
+  sweep();
 }
 
 netlink::Message LabelRoutes::start(uint16_t type, int flags, Label label) {
@@ -38,12 +58,16 @@ std::set<Label> LabelRoutes::apply(const FibChanges& changes) {
     labels.insert(label);
   }
   for (const Label label : labels) write(label);
+  flush();
+  return labels;
+}
+
+void LabelRoutes::flush() {
   const auto failures = context_.socket.send(batch_);
   for (const netlink::Failure& failure : failures)
     installed_.erase(batched_[failure.index]);  // To be tried again.
   context_.errors += warn_of(failures, "label routes", context_.settings);
   batched_.clear();
-  return labels;
 }
 
 void LabelRoutes::write(Label label) {

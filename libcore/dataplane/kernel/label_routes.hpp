@@ -8,16 +8,22 @@ namespace sb::kernel {
 // labels that name it are replaced in one batch.
 class LabelRoutes {
  public:
-  // Deletes what an earlier run left.
-  explicit LabelRoutes(Context& context);
+  // What an earlier run left stays until it is replaced or swept.
+  explicit LabelRoutes(Context& context) : context_(context) {}
+
+  // Those that the kernel has, sorted.
+  std::vector<Label> list();
 
   // Returns the labels that it looked at.
   std::set<Label> apply(const FibChanges& changes);
+  void repair();
+  void sweep();
   void remove_all();
 
  private:
   netlink::Message start(uint16_t type, int flags, Label label);
   void write(Label label);
+  void flush();
 
   Context& context_;
   netlink::Batch batch_;

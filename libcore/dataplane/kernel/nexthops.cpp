@@ -65,32 +65,71 @@ void check_support(const Allocation& owner) {
     throw failures.front().to_error("the kernel has no resilient nexthop groups (they came in Linux 5.13)");
 }
 
-Nexthops::Nexthops(Context& context) : context_(context) {
-  remove_all();
-  blackhole_ = new_id();
+Nexthops::Nexthops(Context& context) : context_(context), inherited_(list_ids()) { blackhole_ = new_id(); }
+
+std::set<uint32_t> Nexthops::list_ids() {
+  std::set<uint32_t> ids;
+  context_.socket.dump(RTM_GETNEXTHOP, nhmsg{}, [&](const nlmsghdr& message) {
+    if (netlink::header_of<nhmsg>(message).nh_protocol == context_.protocol())
+      ids.insert(netlink::Parsed(message, sizeof(nhmsg)).get<uint32_t>(NHA_ID).value_or(0));
+  });
+  return ids;
 }
 
 void Nexthops::remove_all() {
+  inherited_ = list_ids();
+  neighbors_.clear();
+  sweep();
+}
+
+void Nexthops::sweep() {
   netlink::Batch batch;
-  context_.socket.dump(RTM_GETNEXTHOP, nhmsg{}, [&](const nlmsghdr& message) {
-    if (netlink::header_of<nhmsg>(message).nh_protocol != context_.protocol()) return;
-    start(batch, RTM_DELNEXTHOP, 0, AF_UNSPEC,
-          netlink::Parsed(message, sizeof(nhmsg)).get<uint32_t>(NHA_ID).value_or(0));
+  for (const uint32_t id : std::exchange(inherited_, {})) {
+    start(batch, RTM_DELNEXTHOP, 0, AF_UNSPEC, id);
     batch.tolerate(ENOENT);  // A group goes with its last member.
-  });
+  }
   context_.socket.dump(RTM_GETNEIGH, ndmsg{.ndm_family = AF_INET6}, [&](const nlmsghdr& message) {
     const auto& header = netlink::header_of<ndmsg>(message);
     const netlink::Parsed parsed(message, sizeof header);
-    if (parsed.get<uint8_t>(NDA_PROTOCOL) != context_.protocol()) return;
     const Adjacency adjacency{PortId{static_cast<uint32_t>(header.ndm_ifindex)},
                               parsed.get<MacAddress>(NDA_LLADDR).value_or(MacAddress{})};
-    put_neighbor(batch, false, adjacency, context_.settings.allocation);
+    if (parsed.get<uint8_t>(NDA_PROTOCOL) == context_.protocol() && !needs_entry(adjacency))
+      put_neighbor(batch, false, adjacency, context_.settings.allocation);
   });
   context_.send(batch, "nexthops");
 }
 
+bool Nexthops::needs_entry(const Adjacency& neighbor) const {
+  return std::ranges::any_of(neighbors_, [&](const auto& entry) {
+    return entry.second.port == neighbor.port && entry.second.mac == neighbor.mac;
+  });
+}
+
+std::set<GroupId> Nexthops::repair(const Suspects& suspects) {
+  netlink::Batch batch;
+  for (const auto& [id, adjacency] : neighbors_)
+    put_neighbor(batch, true, adjacency, context_.settings.allocation);
+  context_.send(batch, "neighbours");
+  const std::set<uint32_t> present = list_ids();
+  const auto is_sound = [&](uint32_t id) { return present.contains(id) && !suspects.nexthops.contains(id); };
+  std::set<PathKey> keys;
+  for (auto& [key, path] : paths_) {
+    keys.insert(keys.end(), key);
+    path.exists &= present.contains(path.id);
+    path.is_damaged = !is_sound(path.id);
+    std::erase_if(path.members, [&](const Member& member) {
+      if (!is_sound(member.id)) unwanted_.push_back(member.id);
+      return !is_sound(member.id);
+    });
+  }
+  return rebuild(std::move(keys));
+}
+
 uint32_t Nexthops::new_id() {
-  if (free_ids_.empty()) return uint32_t{context_.protocol()} << 24 | ++last_id_;
+  while (free_ids_.empty()) {
+    const uint32_t id = uint32_t{context_.protocol()} << 24 | ++last_id_;
+    if (!inherited_.contains(id)) return id;
+  }
   const uint32_t id = free_ids_.back();
   free_ids_.pop_back();
   return id;
@@ -142,7 +181,11 @@ std::set<GroupId> Nexthops::update(const FibChanges& changes) {
   std::set<PathKey> keys;
   for (const GroupId id : changes.groups) keys.merge(note_group(id));
   keys.merge(index_.users_of(changes.adjacencies));
+  return rebuild(std::move(keys));
+}
 
+std::set<GroupId> Nexthops::rebuild(std::set<PathKey> keys) {
+  netlink::Batch batch;
   std::set<GroupId> created;
   // A second round rebuilds the groups that carrier loss has deleted, wholly or in part, without our knowing.
   for (int round = 0; round < 2; ++round) {
@@ -202,7 +245,8 @@ std::vector<PathKey> Nexthops::create_members(const std::set<PathKey>& keys) {
     Path& path = paths_[key];
     if (path.id == 0) path.id = new_id();
     const auto [wanted, active] = wanted_hops(key);
-    if (std::exchange(path.active, active) == active && path.exists &&
+    const bool is_sound = !std::exchange(path.is_damaged, false) && path.exists;
+    if (std::exchange(path.active, active) == active && is_sound &&
         std::ranges::equal(wanted, path.members, {}, {}, &Member::hop))
       continue;
     std::vector<Member> before = std::exchange(path.members, {});
@@ -262,10 +306,7 @@ void Nexthops::collect() {
     free_ids_.push_back(id);
   }
   for (const Adjacency& gone : std::exchange(unwanted_neighbors_, {})) {
-    const bool restarted = std::ranges::any_of(neighbors_, [&](const auto& entry) {
-      return entry.second.port == gone.port && entry.second.mac == gone.mac;
-    });
-    if (!restarted) put_neighbor(batch, false, gone, context_.settings.allocation);
+    if (!needs_entry(gone)) put_neighbor(batch, false, gone, context_.settings.allocation);
   }
   context_.send(batch, "nexthops");
 }

@@ -14,14 +14,19 @@ using PathKey = std::pair<GroupId, std::optional<Dscp>>;
 // second without waiting for us, and the group and its routes live on.
 class Nexthops {
  public:
-  // Deletes what an earlier run left.
+  // What an earlier run left stays until sweep().
   explicit Nexthops(Context& context);
+
+  bool has_inherited() const { return !inherited_.empty(); }
 
   // Brings the paths up to date. Returns the groups whose routes must be written, because their nexthop
   // group is new or the kernel had deleted it.
   std::set<GroupId> update(const FibChanges& changes);
+  // The same for what the kernel has lost.
+  std::set<GroupId> repair(const Suspects& suspects);
   // Deletes what is no longer wanted. Call it once no route leads there.
   void collect();
+  void sweep();
   void remove_all();
 
   uint32_t id_for(GroupId group, std::optional<Dscp> dscp) const;
@@ -34,10 +39,14 @@ class Nexthops {
   struct Path {
     uint32_t id = 0;
     bool exists = false;
+    bool is_damaged = false;
     std::vector<Member> members;
     size_t active = 1;  // So many of them carry traffic.
   };
 
+  std::set<uint32_t> list_ids();
+  bool needs_entry(const Adjacency& neighbor) const;
+  std::set<GroupId> rebuild(std::set<PathKey> keys);
   std::set<PathKey> note_group(GroupId id);
   void update_neighbor(AdjacencyId id, netlink::Batch& batch);
   std::pair<Hops, size_t> wanted_hops(const PathKey& key) const;
@@ -48,6 +57,7 @@ class Nexthops {
   uint32_t new_id();
 
   Context& context_;
+  std::set<uint32_t> inherited_;
   uint32_t last_id_ = 0;
   std::vector<uint32_t> free_ids_;
   uint32_t blackhole_ = 0;

@@ -19,8 +19,7 @@ void Outlets::add_outlets(const Hops& hops, std::vector<sb_outlet>& outlets) {
   for (const Hop& hop : hops) {
     const Adjacency* adjacency = context_.fib.adjacencies.find(hop.via);
     if (adjacency == nullptr || adjacency->liveness == Liveness::down || hop.labels.empty()) continue;
-    filters_.try_emplace(adjacency->port, adjacency->port, bpf::Filter::Direction::egress,
-                         object_.program("sb_police"), context_.settings.allocation);
+    filters_.add(adjacency->port);
     outlets.push_back({.ifindex = raw(adjacency->port), .label = raw(*hop.labels.begin())});
     std::ranges::copy(adjacency->mac.bytes, outlets.back().mac);
   }

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "libcore/dataplane/bpf/filters.hpp"
 #include "libcore/dataplane/bpf/limits.hpp"
 #include "libcore/dataplane/bpf/maps.h"
 #include "libcore/dataplane/kernel/context.hpp"
@@ -14,7 +15,7 @@ class Outlets {
 
   // Call it before the routes change, so that nothing enters unlimited.
   void apply(const FibChanges& changes);
-  void remove_port(PortId port) { filters_.erase(port); }
+  bpf::Filters& filters() { return filters_; }
   std::optional<Policed> traffic(GroupId id) const { return limits_.traffic(id); }
 
  private:
@@ -27,7 +28,8 @@ class Outlets {
   bpf::Map map_ = object_.map("outlets");
   std::map<GroupId, std::vector<sb_outlet>> written_;
   AdjacencyIndex<GroupId> index_;
-  std::map<PortId, bpf::Filter> filters_;
+  bpf::Filters filters_{bpf::Filter::Direction::egress, object_.program("sb_police"),
+                        context_.settings.allocation};
 };
 
 }  // namespace sb::kernel

@@ -1,5 +1,6 @@
 #include "libcore/dataplane/userspace/userspace_plane.hpp"
 
+#include <fcntl.h>
 #include <linux/if_tun.h>
 #include <sys/epoll.h>
 #include <sys/eventfd.h>
@@ -9,11 +10,12 @@
 #include <mutex>
 #include <thread>
 
-#include "libcore/dataplane/bpf/object.hpp"
 #include "libcore/dataplane/device_routes.hpp"
 #include "libcore/dataplane/host_settings.hpp"
+#include "libcore/dataplane/leftovers.hpp"
 #include "libcore/dataplane/userspace/switch.hpp"
 #include "libcore/netlink/links.hpp"
+#include "libcore/os/disposal.hpp"
 #include "libcore/os/tun.hpp"
 
 namespace sb {
@@ -33,14 +35,17 @@ struct TunDevice {
   PortId id{};
 
   explicit TunDevice(const std::string& name) {
-    netlink::Socket socket;
-    netlink::Batch batch;
-    if (const auto stale = netlink::find_link(socket, name)) netlink::delete_link(batch, stale->port.id);
-    socket.require(batch, "cannot replace " + name);
     fd = os::open_tun(name, IFF_TUN | IFF_VNET_HDR);
     os::check(ioctl(fd.get(), TUNSETOFFLOAD, TUN_F_CSUM | TUN_F_TSO4 | TUN_F_TSO6),
               "cannot turn on TUN offloads");
+    netlink::Socket socket;
     id = netlink::find_link(socket, name).value_or(netlink::Link{}).port.id;
+    bring_up(name);
+  }
+
+  void bring_up(const std::string& name) const {
+    netlink::Socket socket;
+    netlink::Batch batch;
     netlink::suppress_link_local(batch, id);
     netlink::change_link(batch, id, true).put(IFLA_MTU, uint32_t{65535}).put(IFLA_TXQLEN, uint32_t{4096});
     socket.require(batch, "cannot set up " + name);
@@ -52,6 +57,7 @@ class UserspacePlane final : public Dataplane {
   UserspacePlane(const DataplaneSettings& settings, const Fib& fib)
       : Dataplane(fib),
         allocation_(settings.allocation),
+        device_name_(settings.device_name()),
         native_header_(settings.native_header),
         host_(settings),
         tun_(settings.device_name()),
@@ -71,28 +77,42 @@ class UserspacePlane final : public Dataplane {
   }
   UserspacePlane(const UserspacePlane&) = delete;
   UserspacePlane& operator=(const UserspacePlane&) = delete;
-  ~UserspacePlane() override { eventfd_write(stop_.get(), 1); }
+  ~UserspacePlane() override {
+    eventfd_write(stop_.get(), 1);
+    thread_.join();
+    for (auto& [id, link] : switch_.ports()) dispose_of(std::move(link));
+  }
 
   void set_port(const Port& port) override {
+    host_.add_port(port);
     if (const auto turn = take_turn();
         switch_.ports().contains(port.id) && switch_.ports()[port.id]->port.mtu == port.mtu) {
       switch_.ports()[port.id]->port = port;
       return;
     }
-    host_.disable_reverse_path_filter(port.name);
-    bpf::Filter::remove(port.id, bpf::Filter::Direction::ingress, allocation_);  // A crashed eBPF plane's.
     // Making and closing a ring take milliseconds, so both happen outside the lock.
     auto link = std::make_unique<userspace::LinkPort>(port, allocation_.labels, native_header_);
     if (link->native) watch(link->native->fd(), raw(port.id));
     watch(link->labelled.fd(), raw(port.id));
-    const auto turn = take_turn();
+    auto turn = take_turn();
     std::swap(switch_.ports()[port.id], link);
+    turn.unlock();
+    dispose_of(std::move(link));
   }
 
   void remove_port(PortId port) override {
     auto turn = take_turn();
-    const auto removed = switch_.ports().extract(port);
+    auto removed = switch_.ports().extract(port);
     turn.unlock();
+    if (removed) dispose_of(std::move(removed.mapped()));
+    host_.remove_port(port);
+  }
+
+  void repair() override {
+    const Suspects suspects = watch_.take(routes_.errors());
+    if (suspects.includes(tun_.id)) repair_device();
+    if (suspects.any) host_.repair(suspects);
+    routes_.repair(suspects, tun_.id);
   }
 
   void set_addresses(const LocalAddresses& addresses) override { routes_.set_addresses(addresses); }
@@ -122,6 +142,27 @@ class UserspacePlane final : public Dataplane {
   }
 
  private:
+  void dispose_of(std::unique_ptr<userspace::LinkPort> link) {
+    if (!link) return;
+    epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, link->labelled.fd(), nullptr);
+    if (link->native) epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, link->native->fd(), nullptr);
+    disposal_.add(std::move(link));
+  }
+
+  void repair_device() {
+    netlink::Socket socket;
+    if (const auto link = netlink::find_link(socket, tun_.id)) {
+      if (!link->port.up) tun_.bring_up(device_name_);
+      return;
+    }
+    // The new device takes the old one's descriptor, which the switch knows.
+    const TunDevice fresh(device_name_);
+    const auto turn = take_turn();
+    os::check(dup3(fresh.fd.get(), tun_.fd.get(), O_CLOEXEC), "cannot replace " + device_name_);
+    tun_.id = fresh.id;
+    watch(tun_.fd.get(), kTunEvent);
+  }
+
   // A busy thread would win a plain mutex back every time. With the turnstile it queues behind whoever waits.
   std::unique_lock<std::mutex> take_turn() const {
     const std::lock_guard queue(turnstile_);
@@ -187,10 +228,13 @@ class UserspacePlane final : public Dataplane {
   }
 
   Allocation allocation_;
+  std::string device_name_;
   bool native_header_;
   HostSettings host_;
   TunDevice tun_;
   DeviceRoutes routes_;
+  KernelWatch watch_{allocation_, routes_.socket()};
+  os::Disposal disposal_;
   mutable std::mutex turnstile_;
   mutable std::mutex mutex_;
   userspace::Switch switch_;  // Under the mutex.
@@ -202,6 +246,7 @@ class UserspacePlane final : public Dataplane {
 }  // namespace
 
 std::unique_ptr<Dataplane> open_userspace_plane(const DataplaneSettings& settings, const Fib& fib) {
+  remove_leftovers(settings);
   return std::make_unique<UserspacePlane>(settings, fib);
 }
 

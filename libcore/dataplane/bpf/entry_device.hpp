@@ -1,0 +1,29 @@
+#pragma once
+
+#include "libcore/netlink/netlink.hpp"
+
+namespace sb::bpf {
+
+// Routes need a device to lead to, and it cannot be the loopback: the kernel turns IPv6 routes to that one
+// into rejections. A veth pair outlives a crash, so forwarding does too. No packet ever reaches its far end.
+class EntryDevice {
+ public:
+  // Takes over the one that is there, if any.
+  explicit EntryDevice(std::string name) : name_(std::move(name)) { repair(); }
+  EntryDevice(const EntryDevice&) = delete;
+  EntryDevice& operator=(const EntryDevice&) = delete;
+  ~EntryDevice();
+
+  // Makes it anew if it is gone, and then it has another id.
+  void repair();
+  void leave_in_place() { stays_ = true; }
+  PortId id() const { return id_; }
+
+ private:
+  std::string name_;
+  netlink::Socket netlink_;
+  PortId id_{};
+  bool stays_ = false;
+};
+
+}  // namespace sb::bpf

@@ -1,0 +1,39 @@
+#pragma once
+
+#include "libcore/dataplane/bpf/object.hpp"
+#include "libcore/dataplane/kernel_watch.hpp"
+
+namespace sb::bpf {
+
+// One program, as a tc filter on any number of ports. Several runs' filters can stand side by side under
+// different handles, and the one attached last sees a packet first.
+class Filters {
+ public:
+  Filters(Filter::Direction direction, int program, const Allocation& owner, uint32_t handle = 1)
+      : direction_(direction), program_(program), owner_(owner), handle_(handle) {}
+
+  // The port has a clsact qdisc already.
+  void add(PortId port);
+  void remove(PortId port) { filters_.erase(port); }
+  // Attaches again what is missing. Returns how often that failed.
+  uint64_t repair(const Suspects& suspects);
+  void leave_in_place();
+  bool includes(PortId port, Filter::Direction direction, uint32_t handle) const {
+    return direction == direction_ && handle == handle_ && filters_.contains(port);
+  }
+
+ private:
+  Filter::Direction direction_;
+  int program_;
+  Allocation owner_;
+  uint32_t handle_;
+  std::map<PortId, Filter> filters_;
+};
+
+// The handles of an owner's filters on one port.
+std::vector<uint32_t> list_filters(netlink::Socket& socket, PortId port, Filter::Direction direction,
+                                   const Allocation& owner);
+// Removes an owner's filters from every interface, except for those that are kept.
+void sweep_filters(const Allocation& owner, const std::vector<const Filters*>& kept);
+
+}  // namespace sb::bpf

@@ -1,0 +1,13 @@
+#pragma once
+
+#include "libcore/dataplane/dataplane.hpp"
+
+namespace sb {
+
+// Deletes whatever an earlier run has left in the kernel, on any data plane.
+void remove_leftovers(const DataplaneSettings& settings);
+
+// Whether the earlier run was on the eBPF plane, whose device outlives it.
+bool has_leftover_device(const DataplaneSettings& settings);
+
+}  // namespace sb

@@ -1,0 +1,39 @@
+#pragma once
+
+#include <unordered_set>
+
+#include "libcore/dataplane/dataplane.hpp"
+#include "libcore/dataplane/kernel_watch.hpp"
+#include "libcore/netlink/routes.hpp"
+
+namespace sb {
+
+// Watches the routes that have one owner's metric, for what other programs do to them.
+//
+// The kernel knows a route by its prefix and metric alone, so writing ours would replace another program's
+// that has the same. Such a prefix is left to that program for as long as its route is there.
+class RouteKeeper {
+ public:
+  // The owner writes its routes through `own`.
+  RouteKeeper(const DataplaneSettings& settings, const Fib& fib, netlink::Socket& own);
+
+  bool found_routes() const { return found_routes_; }
+  // Warns if so.
+  bool is_taken(const Prefix& prefix) const;
+  // The prefixes that are to be written or deleted again.
+  std::vector<Prefix> find_damage(const Suspects& suspects, const LocalAddresses& addresses);
+  // The owner's routes in every table, less those that the FIB has a prefix for.
+  std::vector<netlink::RouteKey> find_stale();
+
+ private:
+  std::vector<netlink::RouteKey> survey();
+
+  DataplaneSettings settings_;
+  const Fib& fib_;
+  netlink::Socket& own_;
+  netlink::Socket events_;
+  std::unordered_set<Prefix> taken_;
+  bool found_routes_;
+};
+
+}  // namespace sb

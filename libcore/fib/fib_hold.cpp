@@ -1,0 +1,78 @@
+#include "libcore/fib/fib_hold.hpp"
+
+namespace sb {
+namespace {
+
+// Both are sorted and distinct, and so is the result.
+template <typename Key>
+void merge_keys(std::vector<Key>& into, std::vector<Key>& from) {
+  if (from.empty()) return;
+  const auto middle = into.insert(into.end(), from.begin(), from.end());
+  std::inplace_merge(into.begin(), middle, into.end());
+  into.erase(std::unique(into.begin(), into.end()), into.end());
+  from = std::vector<Key>();
+}
+
+void merge_changes(FibChanges& into, FibChanges& from) {
+  merge_keys(into.adjacencies, from.adjacencies);
+  merge_keys(into.groups, from.groups);
+  merge_keys(into.labels, from.labels);
+  merge_keys(into.routes, from.routes);
+}
+
+// Removes the keys that meet a condition, and returns them.
+template <typename Key, typename Condition>
+std::vector<Key> extract_keys(std::vector<Key>& keys, const Condition& condition) {
+  std::vector<Key> extracted;
+  std::erase_if(keys, [&](const Key& key) { return condition(key) && (extracted.push_back(key), true); });
+  return extracted;
+}
+
+}  // namespace
+
+FibChanges FibHold::pass(Fib& fib, Phase phase) {
+  FibChanges changes = fib.take_changes();
+  const Phase before = std::exchange(phase_, phase);
+  if (phase == Phase::waiting) {
+    merge_changes(held_, changes);
+    return {};
+  }
+  if (phase == Phase::holding) {
+    FibChanges passed{
+        .adjacencies =
+            extract_keys(changes.adjacencies, [&](AdjacencyId id) { return !adjacencies_.contains(id); }),
+        .labels = extract_keys(changes.labels, [&](Label label) { return !is_installed(label); })};
+    merge_changes(held_, changes);
+    FibChanges copy = passed;
+    merge_changes(added_, copy);
+    return passed;
+  }
+  if (before == Phase::holding) note_installed(fib, std::exchange(added_, {}));
+  if (before != phase) merge_changes(changes, held_);
+  if (phase == Phase::lingering) {
+    FibChanges gone{.labels =
+                        extract_keys(changes.labels, [&](Label label) { return !fib.labels.find(label); })};
+    // Those labels may name the adjacency to the restarted router's earlier run.
+    if (before == Phase::holding)
+      gone.adjacencies =
+          extract_keys(changes.adjacencies, [&](AdjacencyId id) { return !fib.adjacencies.find(id); });
+    merge_changes(held_, gone);
+  }
+  note_installed(fib, changes);
+  return changes;
+}
+
+void FibHold::note_installed(const Fib& fib, const FibChanges& changes) {
+  if (!changes.labels.empty())
+    labels_.resize(std::max<size_t>(labels_.size(), raw(changes.labels.back()) + 1));
+  for (const Label label : changes.labels) labels_[raw(label)] = fib.labels.find(label) != nullptr;
+  for (const AdjacencyId id : changes.adjacencies) {
+    if (fib.adjacencies.find(id) != nullptr) {
+      adjacencies_.insert(id);
+    } else {
+      adjacencies_.erase(id);
+    }
+  }
+}
+
+}  // namespace sb

@@ -1,0 +1,141 @@
+#include "libcore/runtime/forwarding.hpp"
+
+#include "libcore/runtime/event_loop.hpp"
+#include "libcore/runtime/log.hpp"
+
+namespace sb {
+namespace {
+
+// The routers switch within milliseconds of each other, unless one has a long table to write.
+constexpr Duration kLingerTime = 2s;
+// A FIB that never comes to rest does not keep stale state for ever.
+constexpr Duration kLongestInheritance = 60s;
+constexpr Duration kReviewInterval = 50ms;
+// The patrol rides on the hello timer where it can, so that an idle daemon wakes no more often for it.
+constexpr Duration kEarliestPatrol = 400ms;
+constexpr Duration kLatestPatrol = 800ms;
+
+// A plane tries again and again what the kernel refuses. The log says each thing once a minute, and few
+// things.
+class Complaints {
+ public:
+  void operator()(const std::string& text) const {
+    const Instant now = EventLoop::now();
+    std::erase_if(*said_, [&](const auto& entry) { return now - entry.second > 1min; });
+    if (said_->size() < 32 && said_->emplace(text, now).second) write_log(LogLevel::warning, text);
+  }
+
+ private:
+  using Said = std::map<std::string, Instant>;
+  std::shared_ptr<Said> said_ = std::make_shared<Said>();
+};
+
+DataplaneSettings plane_settings(const Daemon& daemon, const std::function<void(const std::string&)>& warn) {
+  const CommonSettings& settings = daemon.common();
+  return {.allocation = daemon.description().allocation,
+          .run_dir = settings.run_dir,
+          .max_labels = settings.max_labels,
+          .warn = warn,
+          .native_header = settings.native_header,
+          .multipath = settings.multipath,
+          .nexthop_compat = settings.nexthop_compat,
+          .adopt = true};
+}
+
+}  // namespace
+
+Forwarding::Forwarding(const Daemon& daemon, Fib& fib)
+    : fib_(fib),
+      complain_(Complaints()),
+      chosen_(open_dataplane(daemon.common().dataplane, plane_settings(daemon, complain_), fib)),
+      quiet_time_(std::clamp<Duration>(4 * daemon.common().hello_interval, 1s, 5s)),
+      inheritance_(plane().has_inherited() ? Inheritance::in_charge : Inheritance::none) {}
+
+void Forwarding::add_status(Table& status) const {
+  constexpr std::array<std::string_view, 3> kInherited{"inherited", "inherited and current", "current"};
+  status.field("dataplane", to_string(chosen_.kind))
+      .field("dataplane_reason", chosen_.reason)
+      .field("forwarding_state",
+             inheritance_ == Inheritance::none && is_frozen() ? "held" : kInherited.at(raw(inheritance_)));
+}
+
+void Forwarding::start(Engine& engine, Instant now) {
+  started_ = last_patrol_ = now;
+  write_log(LogLevel::info, fmt::format("forwarding on the {} data plane", to_string(chosen_.kind)));
+  if (inheritance_ == Inheritance::none) return;
+  write_log(LogLevel::info, "adopted the forwarding state of an earlier run");
+  engine.begin_hold(now);
+}
+
+void Forwarding::follow(Engine& engine, Instant now) {
+  last_follow_ = now;
+  if (fib_.has_changes() || (hold_ != Hold::for_us && engine.hold() == Hold::for_us)) last_change_ = now;
+  const auto is_settled = [&] { return now >= last_change_ + quiet_time_ && engine.is_converged(); };
+  if (inheritance_ == Inheritance::in_charge) {
+    if ((hold_ = engine.hold()) == Hold::for_us && !is_settled()) {
+      filter_.pass(fib_, FibHold::Phase::waiting);
+      return;
+    }
+    // Our new labels must be in place before the others hear that they may use them.
+    apply(FibHold::Phase::open);
+    plane().take_over();
+    inheritance_ = Inheritance::standing_by;
+    lingers_until_ = now + kLingerTime;
+  }
+  if (engine.hold() == Hold::for_us && is_settled()) engine.end_hold(now);
+  const FibHold::Phase phase = phase_for(engine.hold(), now);
+  apply(phase);
+  if (inheritance_ == Inheritance::standing_by && phase == FibHold::Phase::open &&
+      (is_settled() || (now >= started_ + kLongestInheritance && engine.is_converged()))) {
+    plane().sweep();
+    inheritance_ = Inheritance::none;
+    write_log(LogLevel::info, "swept what was left of the earlier run");
+  }
+}
+
+void Forwarding::set_addresses(LocalAddresses addresses) {
+  addresses_ = std::move(addresses);
+  if (fib_.routes().size() == 0) plane().set_addresses(*std::exchange(addresses_, std::nullopt));
+}
+
+FibHold::Phase Forwarding::phase_for(Hold hold, Instant now) {
+  const Hold before = std::exchange(hold_, hold);
+  if ((before == Hold::none) != (hold == Hold::none)) {
+    write_log(LogLevel::info, hold == Hold::none
+                                  ? "forwarding follows the protocol again"
+                                  : "holding the forwarding state still while a router restarts");
+    lingers_until_ = now + kLingerTime;
+  }
+  if (hold != Hold::none) return FibHold::Phase::holding;
+  return now < lingers_until_ ? FibHold::Phase::lingering : FibHold::Phase::open;
+}
+
+void Forwarding::apply(FibHold::Phase phase) {
+  if (const FibChanges changes = filter_.pass(fib_, phase); !changes.empty()) plane().apply(changes);
+  // New addresses rewrite routes from the FIB, which must then be what the data plane has.
+  if (addresses_ && phase != FibHold::Phase::holding)
+    plane().set_addresses(*std::exchange(addresses_, std::nullopt));
+}
+
+bool Forwarding::patrol(Engine& engine, Instant now) {
+  if (now < last_patrol_ + kEarliestPatrol) return false;
+  last_patrol_ = now;
+  if (is_frozen()) return true;
+  try {
+    plane().repair();
+  } catch (const Error& error) {
+    complain_(error.what());
+  }
+  const uint64_t drops = plane().counters()[counter_name(Drop::no_next_hop)];
+  if (drops > drops_) engine.handle_drops(drops - drops_, now);
+  drops_ = drops;
+  return true;
+}
+
+Instant Forwarding::next_deadline() const {
+  const bool is_in_transition =
+      is_frozen() || inheritance_ != Inheritance::none || last_follow_ < lingers_until_;
+  return std::min(last_patrol_ + kLatestPatrol, is_in_transition ? last_follow_ + kReviewInterval : kNever);
+}
+
+}  // namespace sb
