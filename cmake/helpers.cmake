@@ -3,6 +3,8 @@ file(MAKE_DIRECTORY ${GENERATED}/embedded)
 # Everything that must be generated before clang-tidy can read the sources.
 add_custom_target(generated)
 add_custom_target(programs)
+# Alone, so that programs which serve no HTTP do not link Beast, and its batch does not wait for it.
+set_source_files_properties(libcore/control/http.cpp PROPERTIES SKIP_UNITY_BUILD_INCLUSION ON)
 
 # The .cpp files beneath some directories, except those of programs.
 function(sb_sources result)

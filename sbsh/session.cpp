@@ -1,66 +1,160 @@
 #include "sbsh/session.hpp"
 
-#include <map>
-
-#include "libcore/control/control.hpp"
+#include "libcore/engine/syntax.hpp"
 #include "libcore/os/program.hpp"
 #include "libcore/report/render.hpp"
-#include "libcore/types/error.hpp"
+#include "sbsh/hints.hpp"
+#include "sbsh/monitor.hpp"
 
 namespace sb::shell {
 namespace {
 
-struct Answers {
-  std::map<std::string, Report> reports;
-  Words failures;
-  std::string unknown;  // The best hint of those who do not know the command.
-};
-
-Answers ask_all(const Session& session, const Words& words) {
-  Answers answers;
-  for (const std::string& name :
-       session.daemon.empty() ? control::find_daemons(session.run_dir) : Words{session.daemon}) {
-    try {
-      auto reply = control::ask(session.run_dir, name, words);
-      if (!reply) continue;
-      if (reply->status == Reply::Status::ok) answers.reports[name] = std::move(reply->report);
-      if (reply->status == Reply::Status::failed) answers.failures.push_back(name + ": " + reply->error);
-      if (reply->status == Reply::Status::unknown_command && reply->error.size() > answers.unknown.size()) {
-        answers.unknown = reply->error;
-      }
-    } catch (const Error& error) {
-      answers.failures.emplace_back(error.what());
-    }
-  }
-  return answers;
-}
-
-void print_reports(const std::map<std::string, Report>& reports) {
-  for (const auto& [name, report] : reports) {
-    if (reports.size() > 1)
-      os::print(fmt::format("{}[{}]\n", name == reports.begin()->first ? "" : "\n", printable(name)));
-    os::print(render_text(report));
-  }
-}
-
-}  // namespace
-
-bool Session::run(std::string_view line) const {
+bool reporting_errors(const std::function<void()>& work) {
   try {
-    const Words words = split_words(line);
-    if (words.empty()) return true;
-    const Answers answers = ask_all(*this, words);
-    if (json && !answers.reports.empty()) os::print(render_json(answers.reports));
-    if (!json) print_reports(answers.reports);
-    if (!answers.failures.empty()) throw Error("{}", join(answers.failures, "; "));
-    if (!answers.reports.empty()) return true;
-    if (!answers.unknown.empty()) throw Error("{}", answers.unknown);
-    throw Error("{} is running in {}; start one, or give its --run-dir",
-                daemon.empty() ? "no daemon" : "no " + daemon, quote(run_dir));
+    work();
+    return true;
   } catch (const Error& error) {
     fmt::print(stderr, "sbsh: {}\n", printable(error.what()));
     return false;
   }
+}
+
+// Each command once, with the daemons that have it unless all do.
+std::string merged_help(const Catalog& catalog) {
+  std::map<std::string, std::pair<std::string, Words>> merged;
+  for (const CommandInfo& command : catalog.commands) {
+    auto& [help, daemons] = merged.try_emplace(command.syntax, command.help, Words()).first->second;
+    if (!command.daemon.empty()) daemons.push_back(command.daemon);
+  }
+  std::vector<Words> lines;
+  for (const auto& [syntax, entry] : merged) {
+    const auto& [help, daemons] = entry;
+    const bool is_common = daemons.empty() || daemons.size() == catalog.daemons.size();
+    lines.push_back({syntax, is_common ? help : fmt::format("{} ({})", help, join(daemons, ", "))});
+  }
+  return render_columns(lines) +
+         "\nAfter any command: '| include PATTERN', '| exclude PATTERN' or '--json'. Tab completes, and ? "
+         "explains.\n";
+}
+
+}  // namespace
+
+std::string Session::prompt() const {
+  const std::string daemon = daemons_.configuring();
+  return daemon.empty() ? "switchback> " : fmt::format("switchback(config-{})# ", printable(daemon));
+}
+
+bool Session::run(std::string_view line) {
+  return reporting_errors([&] {
+    const std::vector<Words> parts = split_at_bars(line);
+    Presentation presentation{json_};
+    if (parts.size() == 1 && parts.front().size() > 1 && trim(line).ends_with(" ?")) {
+      const Hints hints(daemons_, line.substr(0, line.rfind('?')));
+      os::print(json_ ? presentation.render({{"sbsh", {hints.help}}}) : hints.help_text());
+      return;
+    }
+    for (const Words& filter : std::span(parts).subspan(1)) presentation.filters.emplace_back(filter);
+    if (!parts.front().empty()) execute(parts.front(), std::move(presentation));
+  });
+}
+
+void Session::execute(Words words, Presentation presentation) {
+  if (std::erase(words, "--json") != 0) presentation.json = true;
+  if (words == Words{"?"}) words = {"help"};
+  const bool was_configuring = !daemons_.configuring().empty();
+  const Catalog catalog = daemons_.catalog();
+  if (was_configuring && !catalog.failures.empty()) throw Error("{}", join(catalog.failures, "; "));
+  Resolution resolution = resolve(catalog.syntaxes(), words);
+  if (resolution.chosen.empty() && words.size() > 1 && words.back() == "json") {  // As in vtysh.
+    words.pop_back();
+    presentation.json = true;
+    resolution = resolve(catalog.syntaxes(), words);
+  }
+  if (resolution.chosen.empty()) {
+    if (catalog.daemons.empty() && catalog.failures.empty()) throw daemons_.none_running();
+    if (!catalog.failures.empty()) throw Error("{}", join(catalog.failures, "; "));
+    if (!resolution.is_ambiguous && !resolve(catalog.configure_mode_syntaxes, words).chosen.empty())
+      throw Error("{} needs configure mode; give 'configure' first", quote(join(words, " ")));
+    throw Error("{}", resolution.error);
+  }
+  Words daemons;
+  for (const size_t index : resolution.chosen) daemons.push_back(catalog.commands[index].daemon);
+  daemons.erase(std::unique(daemons.begin(), daemons.end()), daemons.end());
+  if (daemons.back().empty()) {
+    run_own(resolution.words, catalog, presentation);
+  } else if (resolution.words.front() == "monitor") {
+    std::vector<control::Connection> connections;
+    for (const std::string& daemon : daemons) connections.push_back(daemons_.connect(daemon));
+    monitor(std::move(connections), resolution.words, presentation);
+  } else {
+    ask_each(daemons, resolution.words, catalog.failures, presentation);
+  }
+}
+
+void Session::ask_each(const Words& daemons, const Words& words, Words failures,
+                       const Presentation& presentation) {
+  std::map<std::string, Report> reports;
+  for (const std::string& daemon : daemons) {
+    try {
+      Reply reply = daemons_.ask(daemon, words);
+      if (reply.status != Reply::Status::ok) throw Error("{}: {}", daemon, reply.error);
+      reports[daemon] = std::move(reply.report);
+    } catch (const Error& error) {
+      failures.emplace_back(error.what());
+    }
+  }
+  if (!reports.empty()) os::print(presentation.render(std::move(reports)));
+  if (!failures.empty()) throw Error("{}", join(failures, "; "));
+}
+
+void Session::run_own(const Words& words, const Catalog& catalog, const Presentation& presentation) {
+  const bool needs_daemons = words.front() == "help" || words.front() == "configure";
+  if (needs_daemons && catalog.daemons.empty())
+    throw catalog.failures.empty() ? daemons_.none_running() : Error("{}", join(catalog.failures, "; "));
+  if (words.front() == "help") {
+    os::print(presentation.json ? presentation.render(catalog.help)
+                                : presentation.filter(merged_help(catalog)));
+    return;
+  }
+  if (words.front() == "configure") {
+    configure(words, catalog);
+  } else if (daemons_.configuring().empty()) {
+    has_ended_ = words.front() != "end";
+  } else if (has_uncommitted_changes()) {
+    throw Error("there are changes that are not committed; give 'commit' or 'discard' first");
+  } else {
+    daemons_.end_configuring();
+  }
+  os::print(presentation.render({}));
+}
+
+void Session::configure(const Words& words, const Catalog& catalog) {
+  if (!daemons_.configuring().empty())
+    throw Error("{} is being configured; give 'end' first", daemons_.configuring());
+  // vtysh's "configure terminal" names no daemon.
+  const bool is_named = words.size() > 1 && !std::string_view("terminal").starts_with(words[1]);
+  Words meant = catalog.daemons;
+  if (is_named)
+    std::erase_if(meant, [&](const std::string& daemon) { return !daemon.starts_with(words[1]); });
+  if (meant.size() != 1) {
+    throw Error("{}; write 'configure {}'",
+                meant.empty() ? quote(words[1]) + " is not running" : "several daemons run",
+                join(catalog.daemons, "' or 'configure "));
+  }
+  daemons_.begin_configuring(meant.front());
+}
+
+bool Session::has_uncommitted_changes() {
+  if (daemons_.configuring().empty()) return false;
+  const Report changes = daemons_.ask(daemons_.configuring(), {"show", "changes"}).report;
+  return !changes.empty() && !changes.front().rows.empty();
+}
+
+bool Session::finish() {
+  return reporting_errors([&] {
+    if (has_uncommitted_changes())
+      throw Error("the changes were not committed, so they are dropped; end with 'commit'");
+  });
 }
 
 }  // namespace sb::shell

@@ -1,17 +1,34 @@
 #pragma once
 
-#include "libcore/types/text.hpp"
+#include "sbsh/daemons.hpp"
+#include "sbsh/line.hpp"
 
 namespace sb::shell {
 
-// Sends each command to all the daemons of a router, and prints the answers of those that know it.
-struct Session {
-  std::string run_dir;
-  std::string daemon;  // Empty: all.
-  bool json = false;
+// Sends each command to those daemons of a router that have it, and prints their answers.
+class Session {
+ public:
+  Session(Daemons daemons, bool json) : daemons_(std::move(daemons)), json_(json) {}
 
-  // Reports a failure on standard error, and returns false.
-  bool run(std::string_view line) const;
+  // These two report a failure on standard error, and return false.
+  bool run(std::string_view line);
+  // At the end of the input. It fails if changes were left uncommitted.
+  bool finish();
+
+  bool has_ended() const { return has_ended_; }
+  std::string prompt() const;
+  Daemons& daemons() { return daemons_; }
+
+ private:
+  void execute(Words words, Presentation presentation);
+  void ask_each(const Words& daemons, const Words& words, Words failures, const Presentation& presentation);
+  void run_own(const Words& words, const Catalog& catalog, const Presentation& presentation);
+  void configure(const Words& words, const Catalog& catalog);
+  bool has_uncommitted_changes();
+
+  Daemons daemons_;
+  bool json_;
+  bool has_ended_ = false;
 };
 
 }  // namespace sb::shell

@@ -13,10 +13,12 @@ endfunction()
 
 sb_test_program(unit_tests libcore daemons netns-lab)
 sb_test_program(live_tests live)
+sb_test_program(operations_tests operations)
 
 set(common SKIP_REGULAR_EXPRESSION "SKIPPED: " TIMEOUT 900)
 catch_discover_tests(unit_tests PROPERTIES LABELS unit ${common})
 catch_discover_tests(live_tests TEST_SPEC "~[conformance]~[mpls]" PROPERTIES LABELS live ${common})
+catch_discover_tests(operations_tests PROPERTIES LABELS live ${common})
 
 function(sb_test name label)
   add_test(NAME ${name} COMMAND ${ARGN})

@@ -42,6 +42,7 @@ class Forest {
   Instant next_deadline() const { return std::min(trees_due_, balance_due_); }
 
   const std::map<Lineage, Generations>& lineages() const { return lineages_; }
+  const Routes& routes() const { return routes_; }
   auto lineages_of(RouterId egress) const {
     return std::ranges::subrange(lineages_.lower_bound({egress, 0}),
                                  lineages_.upper_bound({egress, UINT32_MAX}));

@@ -288,10 +288,12 @@ void Router::finish(Instant now) {
 void Router::add_commands(std::vector<Command>& commands) {
   commands.push_back({"show trees", "Every tree, with this router's height, label and downstream neighbour",
                       [this](const Call&) { return Report{trees_view(forest_, context_)}; }});
-  commands.push_back(
-      {"show heights EGRESS", "Each neighbour's place on the trees of one egress", [this](const Call& call) {
-         return Report{heights_view(forest_, parse_router_id(call.arguments.at(0)), neighbors())};
-       }});
+  commands.push_back({"show heights EGRESS", "Each neighbour's place on the trees of one egress",
+                      [this](const Call& call) {
+                        return Report{
+                            heights_view(forest_, parse_router_id(call.arguments.at(0)), neighbors())};
+                      },
+                      [this](const Words&) { return egress_completions(forest_); }});
   commands.push_back({"show load", "How many trees leave by each link",
                       [this](const Call&) { return Report{load_view(context_, neighbors())}; }});
   commands.push_back({"show topology", "The link-state database",
@@ -303,6 +305,10 @@ void Router::add_commands(std::vector<Command>& commands) {
                         finish(call.now);
                         return Report{Table::record("rebuilt").field("number", last_tree_number_)};
                       }});
+}
+
+void Router::explain_route(const Prefix& prefix, GroupId /*group*/, Table& route) const {
+  explain_tree(forest_, prefix, route);
 }
 
 void Router::add_status(Table& status) const {

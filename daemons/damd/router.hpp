@@ -28,6 +28,7 @@ class Router final : public RouterEngine {
   Instant next_deadline() const override;
   void add_commands(std::vector<Command>& commands) override;
   void add_status(Table& status) const override;
+  void explain_route(const Prefix& prefix, GroupId group, Table& route) const override;
 
   void handle_greeting(const Neighbor& from, const pb::Greeting& greeting);
   void announce_link(Link& link, Instant now);

@@ -18,6 +18,7 @@ class Routes {
   // Erases every egress too, so that each is set anew.
   void set_own(std::vector<Prefix> own);
   bool contains(RouterId egress) const { return egresses_.contains(egress); }
+  RouterId egress_of(const Prefix& routed) const { return origins_.at(routed).chosen.value(); }
   void handle_new_view();
 
  private:

@@ -52,6 +52,25 @@ Table heights_view(const Forest& forest, RouterId egress, const NeighborTable& n
   return table;
 }
 
+Completions egress_completions(const Forest& forest) {
+  Completions completions;
+  for (const auto& [lineage, generations] : forest.lineages())
+    completions.push_back({to_string(lineage.egress), "An egress"});
+  return completions;
+}
+
+void explain_tree(const Forest& forest, const Prefix& prefix, Table& route) {
+  const RouterId egress = forest.routes().egress_of(prefix);
+  const auto found = forest.lineages().find({egress, 0});
+  const Tree* tree = found != forest.lineages().end() ? found->second.active() : nullptr;
+  route.field("egress", to_string(egress));
+  if (tree == nullptr) return;
+  route.field("tree", tree->id().number)
+      .field("height", height_value(tree->height()))
+      .field("repair", kRepairNames.at(raw(tree->egress().repair)))
+      .field("chosen_because", "it is downstream on the newest working tree of the nearest egress");
+}
+
 Table load_view(const Context& context, const NeighborTable& neighbors) {
   Table table{"load", {"neighbor", "interface", "trees"}};
   for (const auto& [id, link] : context.links)

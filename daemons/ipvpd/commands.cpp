@@ -31,21 +31,40 @@ void Speaker::add_status(Table& status) const {
       .field("drained", rib_.is_drained());
 }
 
+void Speaker::explain_route(const Prefix& /*prefix*/, GroupId group, Table& route) const {
+  const auto origin =
+      std::ranges::find_if(origins_.all(), [&](const auto& entry) { return entry.second.group == group; });
+  const Rib::Route* known = origin != origins_.all().end() ? rib_.find(origin->first) : nullptr;
+  if (known == nullptr || !known->via) return;
+  const auto best = std::ranges::find(known->offers, *known->via, &Rib::Path::peer);
+  if (best == known->offers.end()) return;
+  route.field("origin", to_string(origin->second.id))
+      .field("path", path_words(*best))
+      .field("cost", rib_.cost_of(*best))
+      .field("chosen_because",
+             fmt::format("of {} loop-free path(s) on offer, it is best by cost, then by hops",
+                         known->offers.size()));
+}
+
+Words Speaker::path_words(const Rib::Path& path) const {
+  Words routers;
+  for (const Waypoint& waypoint : path.waypoints) {
+    const auto origin = origins_.all().find(waypoint.router);
+    routers.push_back(fmt::format(
+        "{}#{}", origin != origins_.all().end() ? to_string(origin->second.id) : "?", waypoint.sequence));
+  }
+  return routers;
+}
+
 Report Speaker::paths_view() const {
-  const auto name_of = [&](Epoch router) {
-    return origins_.all().contains(router) ? to_string(origins_.all().at(router).id) : "?";
-  };
   std::multimap<RouterId, Epoch> sorted;
   for (const auto& [key, origin] : origins_.all()) sorted.emplace(origin.id, key);
   Table table{"paths", {"origin", "prefixes", "best", "cost", "interface", "path"}};
   for (const auto& [id, key] : sorted) {
     const Rib::Route* route = rib_.find(key);
     for (const Rib::Path& path : route != nullptr ? std::span(route->offers) : std::span<const Rib::Path>()) {
-      Words routers;
-      for (const Waypoint& waypoint : path.waypoints)
-        routers.push_back(fmt::format("{}#{}", name_of(waypoint.router), waypoint.sequence));
       table.add_row({to_string(id), origins_.all().at(key).count, route->via == path.peer, rib_.cost_of(path),
-                     neighbors().port(peers_.at(path.peer).port)->name, routers});
+                     neighbors().port(peers_.at(path.peer).port)->name, path_words(path)});
     }
   }
   return {table};

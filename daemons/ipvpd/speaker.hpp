@@ -66,6 +66,7 @@ class Speaker final : public RouterEngine {
   Instant next_deadline() const override { return timers_.next(); }
   void add_commands(std::vector<Command>& commands) override;
   void add_status(Table& status) const override;
+  void explain_route(const Prefix& prefix, GroupId group, Table& route) const override;
 
   std::optional<AdjacencyId> peer_at(PortId port, const IpAddress& address) const;
   std::optional<AdjacencyId> peer_on(StreamId stream) const;
@@ -95,6 +96,7 @@ class Speaker final : public RouterEngine {
   bool has_twin() const;
   void expire_origins(Instant now);
 
+  Words path_words(const Rib::Path& path) const;
   Report paths_view() const;
   Report sessions_view() const;
 

@@ -17,6 +17,8 @@ Words format_addresses(const std::vector<Digits>& addresses) {
 }  // namespace
 
 void Router::add_commands(std::vector<Command>& commands) {
+  commands.push_back({"show addresses", "This router's tiered addresses, with the parent that gave each",
+                      [this](const Call&) { return addresses_view(); }});
   commands.push_back({"show links", "The uplink, downlink and trunk tables, and the two-hop table",
                       [this](const Call&) { return links_view(); }});
   commands.push_back({"show mappings", "Which address each known prefix is at",
@@ -59,6 +61,36 @@ void Router::add_status(Table& status) const {
       .field("cloud", settings_.cloud.empty() ? Value() : settings_.cloud)
       .field("encapsulation", native_ ? "native" : "mpls")
       .field("problem", problem.empty() ? Value() : problem);
+}
+
+void Router::explain_route(const Prefix& prefix, GroupId /*group*/, Table& route) const {
+  static const std::map<std::string, std::string_view> kReasons{
+      {"own", "this router announces it"},
+      {"configured", "a mapping names its address"},
+      {"registered", "it is registered from beneath, so the way leads down"},
+      {"stale", "it was registered from beneath, and waits for a fresh registration"},
+      {"elsewhere", "it lies outside this subtree, so the way leads up"},
+      {"backbone", "another tier-1 router has it, so the way leads across the backbone"}};
+  const Table mappings = mappings_view().front();
+  const auto row = std::ranges::find_if(
+      mappings.rows, [name = Value(to_string(prefix))](const auto& each) { return each[0] == name; });
+  const bool is_mapped = row != mappings.rows.end();
+  route.field("tiered_address", is_mapped ? (*row)[1] : Value())
+      .field("chosen_because",
+             is_mapped ? kReasons.at(to_string((*row)[2])) : "no mapping covers it, so the way leads up");
+}
+
+Report Router::addresses_view() const {
+  Table table{"addresses", {"address", "tier", "primary", "parent"}};
+  for (const Digits& address : attachment_.addresses()) {
+    const auto parent = std::ranges::find_if(peers_, [&](const auto& entry) {
+      const std::vector<Digits>& theirs = entry.second.addresses;
+      return !theirs.empty() && tables().kind_of(entry.second) == "up" && is_within(address, theirs.front());
+    });
+    table.add_row({format_address(address), address.size(), table.rows.empty(),
+                   parent != peers_.end() ? describe({parent->first, {}}, neighbors()) : Value()});
+  }
+  return {table};
 }
 
 Report Router::links_view() const {

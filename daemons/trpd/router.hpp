@@ -62,9 +62,11 @@ class Router final : public RouterEngine, private Outbox {
   // In commands.cpp.
   void add_commands(std::vector<Command>& commands) override;
   void add_status(Table& status) const override;
+  void explain_route(const Prefix& prefix, GroupId group, Table& route) const override;
   Report start_echo(const Call& call, bool wants_trail);
   bool handle_echo(std::optional<AdjacencyId> from, proto::trp::Message& message, Instant now);
   void expire_echoes(Instant sent_before);
+  Report addresses_view() const;
   Report links_view() const;
   Report mappings_view() const;
   Report backbone_view() const;

@@ -49,7 +49,25 @@ wire::Keys read_key_file(const std::string& path) {
   }
 }
 
+// "PORT", "ADDRESS:PORT" or "[ADDRESS]:PORT".
+TcpEndpoint parse_metrics_endpoint(std::string_view text) {
+  const size_t colon = text.rfind(':');
+  std::string_view address = colon == std::string_view::npos ? "127.0.0.1" : text.substr(0, colon);
+  if (address.starts_with('[') && address.ends_with(']')) address = address.substr(1, address.size() - 2);
+  try {
+    return {parse_address(address), static_cast<uint16_t>(parse_integer(text.substr(colon + 1), 1, 65535))};
+  } catch (const Error& error) {
+    throw Error("{}; write a port, such as 9750, or 192.0.2.1:9750 or [::1]:9750", error.what());
+  }
+}
+
 }  // namespace
+
+LogLevel parse_log_level(std::string_view text) {
+  return static_cast<LogLevel>(parse_choice(text, kLogLevelNames));
+}
+
+std::string_view to_string(LogLevel level) { return kLogLevelNames.at(raw(level)); }
 
 DataplaneKind parse_dataplane(std::string_view text) {
   return static_cast<DataplaneKind>(parse_choice(text, kDataplaneNames));
@@ -92,7 +110,9 @@ Options Daemon::common_options() {
       text_option("state-dir", "DIR", "Holds what survives a restart; default: /var/lib/switchback",
                   common_.state_dir),
       {"log-level", "debug|info|warning|error", "Default: info",
-       [this](auto text) { common_.log_level = static_cast<LogLevel>(parse_choice(text, kLogLevelNames)); }},
+       [this](auto text) { common_.log_level = parse_log_level(text); }},
+      {"metrics", "[ADDRESS:]PORT", "Serve Prometheus metrics; the address is 127.0.0.1 unless given",
+       [this](auto text) { common_.metrics = parse_metrics_endpoint(text); }},
   };
   if (!description_.forwards) return options;
   options.push_back({"announce", "PREFIX", "Attract traffic for an IPv4 or IPv6 prefix; repeatable",
@@ -106,18 +126,44 @@ Options Daemon::common_options() {
   return options;
 }
 
+Options Daemon::options() {
+  Options all = common_options();
+  add_options(all);
+  record_values(all, configuration_);
+  return all;
+}
+
 std::optional<std::string> Daemon::configure(const Words& arguments) {
-  Options options = common_options();
-  add_options(options);
   const Usage usage{std::string(description_.name), std::string(description_.summary), true};
-  if (auto text = parse_arguments(usage, options, arguments)) return text;
+  if (auto text = parse_arguments(usage, options(), arguments)) return text;
+  try {
+    check_settings();
+  } catch (const Error& error) {
+    throw locate_in_file(error, CommandLine(options(), arguments));
+  }
+  if (common_.check_only) return "the settings are valid\n";
+  return std::nullopt;
+}
+
+void Daemon::configure_from(const Configuration& configuration) {
+  for (const Option& option : options()) {
+    const auto found = configuration.find(option.name);
+    if (found == configuration.end()) continue;
+    try {
+      for (const std::string& value : found->second) option.set(value);
+    } catch (const Error& error) {
+      throw Error("{}: {}", option.name, error.what());
+    }
+  }
+  check_settings();
+}
+
+void Daemon::check_settings() {
   if (description_.forwards && common_.interfaces.empty()) {
     throw Error("no interface is named; add --interface, such as --interface 'eth*'");
   }
   common_.announce = sorted_set(std::move(common_.announce));
   finish(common_);
-  if (common_.check_only) return "the settings are valid\n";
-  return std::nullopt;
 }
 
 }  // namespace sb

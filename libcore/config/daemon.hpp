@@ -2,7 +2,7 @@
 
 #include <memory>
 
-#include "libcore/config/options.hpp"
+#include "libcore/config/configuration.hpp"
 #include "libcore/engine/engine.hpp"
 #include "libcore/neighbor/damping.hpp"
 #include "libcore/types/allocation.hpp"
@@ -14,6 +14,8 @@ inline constexpr std::string_view kDefaultRunDir = "/run/switchback";
 enum class DataplaneKind : uint8_t { automatic, kernel, bpf, userspace };
 DataplaneKind parse_dataplane(std::string_view text);
 std::string_view to_string(DataplaneKind kind);
+LogLevel parse_log_level(std::string_view text);
+std::string_view to_string(LogLevel level);
 
 struct InterfaceRule {
   std::string glob;
@@ -34,6 +36,7 @@ struct CommonSettings {
   std::string run_dir{kDefaultRunDir};
   std::string state_dir = "/var/lib/switchback";
   LogLevel log_level = LogLevel::info;
+  std::optional<TcpEndpoint> metrics;
   bool check_only = false;
   bool native_header = false;  // The userspace plane also speaks TRP's own header.
   bool multipath = false;
@@ -68,6 +71,8 @@ class Daemon {
 
   // Reads flags and the file that they name. Returns text to print instead of running, as for --help.
   std::optional<std::string> configure(const Words& arguments);
+  // In place of configure(), from keys and values alone.
+  void configure_from(const Configuration& configuration);
   virtual std::unique_ptr<Engine> start(const Startup& startup) const = 0;
 
   // Brings an engine that `before` started, or last updated, in line with these settings. The driver sees to
@@ -76,6 +81,9 @@ class Daemon {
 
   const Description& description() const { return description_; }
   const CommonSettings& common() const { return common_; }
+  const Configuration& configuration() const { return configuration_; }
+  // All of them. Setting one changes this object.
+  Options options();
 
  protected:
   virtual void add_options(Options& /*options*/) {}
@@ -84,9 +92,11 @@ class Daemon {
 
  private:
   Options common_options();
+  void check_settings();
 
   Description description_;
   CommonSettings common_;
+  Configuration configuration_;
 };
 
 }  // namespace sb

@@ -61,6 +61,10 @@ void apply_config(const TextFile& file, const Options& options, const Words& ove
     std::string name = node.key;
     std::ranges::replace(name, '_', '-');
     const auto option = std::ranges::find(options, name, &Option::name);
+    if (option == options.end() && node.kind == TomlNode::Kind::table)
+      throw file.error(node.line,
+                       fmt::format("unknown key {}; a daemon's file has no sections, so remove this heading",
+                                   quote(node.key)));
     if (option == options.end()) {
       const std::string hint = suggestion(name, known);
       throw file.error(node.line, fmt::format("unknown key {}{}", quote(node.key),

@@ -10,7 +10,10 @@ namespace {
 constexpr size_t kMaxTomlDepth = 32;
 
 TomlNode convert_toml(const toml::node& node, std::string_view key, const TextFile& file, size_t depth) {
-  TomlNode result{.key = std::string(key), .line = node.source().begin.line};
+  TomlNode result{.key = std::string(key),
+                  .line = node.source().begin.line,
+                  .end_line = node.source().end.line,
+                  .end_column = node.source().end.column};
   if (depth > kMaxTomlDepth)
     throw file.error(result.line, fmt::format("nested more than {} deep", kMaxTomlDepth));
   if (const auto* table = node.as_table()) {
@@ -47,6 +50,26 @@ void check_key_depth(const TextFile& file) {
   }
 }
 
+// The parser says what it expected, but neither which key it was reading nor what people usually got wrong.
+std::string explain_bad_toml(std::string_view line, std::string_view description) {
+  constexpr std::string_view kKeyLetters = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-";
+  line = trim(line);
+  const std::string_view key = line.substr(0, line.find_first_not_of(kKeyLetters));
+  const std::string_view rest = trim(line.substr(key.size()));
+  const std::string_view value = rest.empty() ? "" : trim(split_once(rest.substr(1), '#').first);
+  std::string cause = fmt::format("not valid TOML: {}", description);
+  if (!key.empty()) cause += fmt::format(", at the key {}", quote(key));
+  if (line.find("“") != std::string_view::npos || line.find("‘") != std::string_view::npos)
+    return cause + "; replace the curly quotation marks with straight ones";
+  if (line.find("\xc2\xa0") != std::string_view::npos)
+    return cause + "; replace the no-break space with a space";
+  if (key.empty() || description.find("redefine") != std::string_view::npos) return cause;
+  if (!rest.starts_with('=')) return cause + "; write KEY = \"VALUE\"";
+  if (value.empty() || value.find_first_of("\"'") != std::string_view::npos) return cause;
+  if (value.starts_with('[')) return cause + "; put each value in quotes";
+  return fmt::format("{}; put the value in quotes: {} = {}", cause, key, toml_string(value));
+}
+
 }  // namespace
 
 const TomlNode* TomlNode::find(std::string_view child) const {
@@ -59,7 +82,10 @@ TomlNode parse_toml(const TextFile& file) {
   try {
     return convert_toml(toml::parse(file.text), "", file, 0);
   } catch (const toml::parse_error& error) {
-    throw file.error(error.source().begin.line, fmt::format("not valid TOML: {}", error.description()));
+    const size_t line = error.source().begin.line;
+    const auto lines = split(file.text, '\n');
+    throw file.error(line,
+                     explain_bad_toml(line - 1 < lines.size() ? lines[line - 1] : "", error.description()));
   }
 }
 

@@ -16,6 +16,8 @@ struct TomlNode {
   size_t line = 1;
   std::string text;                // A scalar, as a flag would spell it.
   std::vector<TomlNode> children;  // In the order of the file.
+  size_t end_line = 1;
+  size_t end_column = 1;  // In characters, just past the value.
 
   const TomlNode* find(std::string_view child) const;
 };

@@ -1,9 +1,9 @@
 #include <algorithm>
 #include <filesystem>
 
+#include "libcore/control/connection.hpp"
 #include "libcore/control/control.hpp"
 #include "libcore/os/socket.hpp"
-#include "libcore/wire/envelope.hpp"
 
 namespace sb::control {
 
@@ -23,32 +23,49 @@ Words find_daemons(const std::string& run_dir) {
   return daemons;
 }
 
-std::optional<Reply> ask(const std::string& run_dir, std::string_view daemon, const Words& words) {
-  constexpr Duration kPatience = 30s;
-  const os::Fd socket = os::open_socket(AF_UNIX, SOCK_STREAM);
+std::optional<Connection> Connection::open(const std::string& run_dir, std::string_view daemon) {
+  os::Fd socket = os::open_socket(AF_UNIX, SOCK_STREAM);
   const auto address = os::SocketAddress::local(socket_path(run_dir, daemon));
-  if (connect(socket.get(), address.get(), address.size) < 0) {
-    const int number = errno;
-    if (number == ENOENT || number == ECONNREFUSED) return std::nullopt;
-    throw os::system_error(fmt::format("cannot reach {}", daemon), number);
-  }
+  if (connect(socket.get(), address.get(), address.size) == 0) return Connection(daemon, std::move(socket));
+  const int number = errno;
+  if (number == ENOENT || number == ECONNREFUSED) return std::nullopt;
+  if (number == EACCES)
+    throw Error("cannot reach {}: Permission denied; run as root, or join the group of its socket", daemon);
+  throw os::system_error(fmt::format("cannot reach {}", daemon), number);
+}
+
+Reply Connection::ask(const Words& words, Duration patience) {
   const Bytes request = encode_request(words);
   if (request.size() > kMaxRequestSize) throw Error("the command is longer than {} bytes", kMaxRequestSize);
-  os::check(send(socket.get(), request.data(), request.size(), MSG_NOSIGNAL), "cannot send the command");
-
-  wire::StreamReader reader;
-  Bytes buffer(65536, '\0');
+  if (send(fd(), request.data(), request.size(), MSG_NOSIGNAL) < 0)
+    throw Error("{} closed the connection; see its log", daemon_);
   while (true) {
-    if (!os::wait_readable(socket.get(), kPatience)) throw Error("{} does not answer; see its log", daemon);
-    const ssize_t size = recv(socket.get(), buffer.data(), buffer.size(), 0);
-    if (size <= 0) throw Error("{} closed the connection; see its log", daemon);
-    reader.append(ByteView(buffer).substr(0, static_cast<size_t>(size)));
-    const auto next = reader.next();
-    const auto* envelope = std::get_if<wire::Envelope>(&next);
-    if (envelope == nullptr && std::get<wire::Defect>(next) == wire::Defect::truncated) continue;
-    if (auto reply = envelope != nullptr ? decode_reply(envelope->body) : std::nullopt) return reply;
-    throw Error("{}'s answer cannot be read; use the sbsh of the same release", daemon);
+    if (auto reply = take_reply()) return std::move(*reply);
+    errno = 0;
+    if (!os::wait_readable(fd(), patience))
+      throw errno == EINTR ? Error("interrupted") : Error("{} does not answer; see its log", daemon_);
+    receive();
   }
+}
+
+void Connection::receive() {
+  Bytes buffer(65536, '\0');
+  const ssize_t size = recv(fd(), buffer.data(), buffer.size(), 0);
+  if (size <= 0) throw Error("{} closed the connection; see its log", daemon_);
+  reader_.append(ByteView(buffer).substr(0, static_cast<size_t>(size)));
+}
+
+std::optional<Reply> Connection::take_reply() {
+  const auto next = reader_.next();
+  const auto* envelope = std::get_if<wire::Envelope>(&next);
+  if (envelope == nullptr && std::get<wire::Defect>(next) == wire::Defect::truncated) return std::nullopt;
+  if (auto reply = envelope != nullptr ? decode_reply(envelope->body) : std::nullopt) return reply;
+  throw Error("{}'s answer cannot be read; use the sbsh of the same release", daemon_);
+}
+
+std::optional<Reply> ask(const std::string& run_dir, std::string_view daemon, const Words& words) {
+  auto connection = Connection::open(run_dir, daemon);
+  return connection ? std::optional(connection->ask(words)) : std::nullopt;
 }
 
 }  // namespace sb::control

@@ -29,13 +29,27 @@ struct Call {
   Instant now;
 };
 
+struct Completion {
+  std::string word;
+  std::string help;
+};
+using Completions = std::vector<Completion>;
+
+// The shell's help and completion, the man pages and docs/commands.md are all made from these.
 struct Command {
-  std::string_view syntax;  // Words in capitals are arguments: "show table TOPOLOGY".
+  std::string_view syntax;  // Such as "show table TOPOLOGY"; see syntax.hpp.
   std::string_view help;
   std::function<Report(const Call&)> run;  // May throw an Error.
+  // Optional: values for the argument that follows those given.
+  std::function<Completions(const Words& arguments)> complete;
 };
 
-// Runs the command that the words name. A keyword may be cut short, and "help" lists the commands.
+struct Resolution;
+// The reply to words that name no command.
+Reply refusal(const Resolution& resolution);
+
+// Runs the command that the words name. A keyword may be cut short, "help" lists the commands, and
+// "complete WORDS..." lists values for the next argument.
 Reply dispatch(std::span<const Command> commands, const Words& words, const Host& host, Instant now);
 
 }  // namespace sb

@@ -131,6 +131,7 @@ void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, s
                                     Instant now) {
   if (neighbor.liveness == Liveness::down) withheld_.erase(neighbor.id);
   publish(neighbor);
+  failures_.handle_liveness(neighbor, neighbors_.port(neighbor.port)->name, why, fib_, now);
   const bool adjacency_changed = before == Liveness::down || neighbor.liveness == Liveness::down;
   log(adjacency_changed ? LogLevel::info : LogLevel::debug, "neighbor {} on {} is {}: {}",
       to_string(neighbor.router_id), neighbors_.port(neighbor.port)->name, to_string(neighbor.liveness), why);
@@ -206,6 +207,10 @@ Instant RouterEngine::poll_deadline() const {
 }
 
 std::optional<Output> RouterEngine::poll_output(Instant now) {
+  if (std::exchange(is_drained_, false)) {
+    for (const std::string& repair : failures_.handle_fib_applied(fib_, now))
+      log(LogLevel::info, "{}", repair);
+  }
   if (!outputs_.empty()) {
     Output output = std::move(outputs_.front());
     outputs_.pop_front();
@@ -240,6 +245,7 @@ std::optional<Output> RouterEngine::poll_segment(Instant now) {
     return output::Frame{neighbor.port, neighbor.mac,
                          seal_frame(neighbor.port, neighbor.mac, wire::Kind::segment, scratch.body)};
   }
+  is_drained_ = true;
   return std::nullopt;
 }
 

@@ -5,6 +5,7 @@
 
 #include "libcore/engine/channel.hpp"
 #include "libcore/engine/engine.hpp"
+#include "libcore/engine/failure_log.hpp"
 #include "libcore/neighbor/neighbor_table.hpp"
 #include "libcore/types/allocation.hpp"
 #include "libcore/wire/guards.hpp"
@@ -52,6 +53,8 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   virtual Instant next_deadline() const = 0;
   virtual void add_commands(std::vector<Command>& commands) = 0;
   virtual void add_status(Table& status) const = 0;
+  // For "show route": fields that say why the prefix has these hops.
+  virtual void explain_route(const Prefix& /*prefix*/, GroupId /*group*/, Table& /*route*/) const {}
 
   // `type` names the message in the counters, and must be a literal.
   void send(AdjacencyId to, std::string_view type, ByteView message);
@@ -100,6 +103,8 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   void forget_stream(StreamId stream);
   void expire_handshakes(Instant now);
   Table status_table(const Call& call) const;
+  Report explain_address(const IpAddress& address) const;
+  Report clear_neighbors(const Call& call);
 
   Allocation allocation_;
   RouterId router_id_;
@@ -132,6 +137,9 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   SentMessages sent_;
   Traffic& hellos_sent_;
   uint64_t& frames_received_;
+  FailureLog failures_;
+  bool is_drained_ = true;   // The next poll_output() is the first since the FIB was applied.
+  Report cleared_counters_;  // As they stood at "clear counters". The counters themselves only ever grow.
 };
 
 }  // namespace sb

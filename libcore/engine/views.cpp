@@ -43,6 +43,23 @@ std::vector<Key> sorted_keys(const TrackedMap<Key, Entry>& map) {
   return keys;
 }
 
+void subtract_count(Value& value, const Value& earlier) {
+  auto& count = std::get<int64_t>(value.data);
+  count = std::max<int64_t>(count - std::get<int64_t>(earlier.data), 0);
+}
+
+std::string reason_for_choice(const Group& group, const Hop* chosen, const Fib& fib) {
+  if (group.hops.empty()) return "the route has no hop: the prefix is this router's own, or out of reach";
+  if (chosen == nullptr) return "every hop is down";
+  if (fib.liveness(chosen->via) == Liveness::suspect)
+    return "its neighbour is suspect, but no other hop is up";
+  if (chosen != group.hops.data())
+    return fmt::format("the primary is {}, and this is the first backup that is up",
+                       to_string(fib.liveness(group.hops.front().via)));
+  if (group.equal_hops > 1) return fmt::format("the first {} hops share the traffic", group.equal_hops);
+  return "the primary is up";
+}
+
 }  // namespace
 
 std::string_view to_string(Liveness liveness) {
@@ -109,6 +126,62 @@ Report counters_view(Counters counters, const SentMessages& sent, const Host& ho
   Table messages{"sent", {"type", "messages", "bytes"}};
   for (const auto& [type, traffic] : sent) messages.add_row({type, traffic.packets, traffic.bytes});
   return {events, messages};
+}
+
+Report counted_since(Report counters, const Report& earlier) {
+  if (earlier.empty()) return counters;
+  Table& events = counters[0];
+  for (size_t i = 0; i < events.columns.size(); ++i) {
+    if (std::ranges::count(earlier[0].columns, events.columns[i]) != 0)
+      subtract_count(events.rows[0][i], earlier[0].at(0, events.columns[i]));
+  }
+  for (auto& row : counters[1].rows) {
+    const auto old =
+        std::ranges::find_if(earlier[1].rows, [&](const auto& each) { return each[0] == row[0]; });
+    for (size_t i = 1; old != earlier[1].rows.end() && i < row.size(); ++i) subtract_count(row[i], (*old)[i]);
+  }
+  return counters;
+}
+
+void explain_choice(const Group& group, const Fib& fib, const NeighborTable& neighbors, Table& route) {
+  const Hop* chosen = fib.choose(group.hops);
+  route.field("in_use", chosen != nullptr ? describe(*chosen, neighbors) : Value())
+      .field("reason", reason_for_choice(group, chosen, fib));
+  if (chosen == nullptr) {
+    route.field("on_failure", Value());
+    return;
+  }
+  Hops others = group.hops;
+  std::erase_if(others, [&](const Hop& hop) { return hop.via == chosen->via; });
+  const Hop* next = fib.choose(others);
+  route.field("on_failure", next != nullptr
+                                ? describe(*next, neighbors) + " takes over at once"
+                                : "no backup: traffic waits until the protocol finds another way");
+}
+
+Table hops_view(const Group& group, const Fib& fib, const NeighborTable& neighbors) {
+  Table table{"hops", {"dscp", "role", "hop", "state", "in_use"}};
+  const auto add_rows = [&](const Value& dscp, const Hops& hops, size_t primaries) {
+    for (size_t i = 0; i < hops.size(); ++i) {
+      const Liveness state = fib.liveness(hops[i].via);
+      table.add_row({dscp, i < primaries ? "primary" : "backup", describe(hops[i], neighbors),
+                     to_string(state),
+                     &hops[i] == fib.choose(hops) || (i < primaries && state == Liveness::up)});
+    }
+  };
+  add_rows({}, group.hops, group.equal_hops);
+  for (const auto& [dscp, hops] : group.classes) add_rows(raw(dscp), hops, 1);
+  return table;
+}
+
+Completions neighbor_completions(const NeighborTable& neighbors) {
+  Completions completions;
+  for (const auto& [id, neighbor] : neighbors.all()) {
+    const std::string& interface = neighbors.port(neighbor.port)->name;
+    completions.push_back({to_string(neighbor.router_id), "The neighbour on " + interface});
+    completions.push_back({interface, "The neighbours there"});
+  }
+  return completions;
 }
 
 }  // namespace sb

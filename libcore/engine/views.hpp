@@ -15,5 +15,13 @@ Table neighbors_view(const NeighborTable& neighbors, Instant now);
 Table routes_view(const Fib& fib, const NeighborTable& neighbors);
 Table labels_view(const Fib& fib, const NeighborTable& neighbors, const Host& host);
 Report counters_view(Counters counters, const SentMessages& sent, const Host& host);
+// One counters_view() less an earlier one, which may be empty.
+Report counted_since(Report counters, const Report& earlier);
+
+// Adds the fields in_use, reason and on_failure.
+void explain_choice(const Group& group, const Fib& fib, const NeighborTable& neighbors, Table& route);
+Table hops_view(const Group& group, const Fib& fib, const NeighborTable& neighbors);
+
+Completions neighbor_completions(const NeighborTable& neighbors);
 
 }  // namespace sb

@@ -6,6 +6,7 @@
 
 #include <array>
 #include <cstring>
+#include <tuple>
 
 #include "libcore/types/text.hpp"
 
@@ -65,13 +66,24 @@ void write_file(const std::string& path, std::string_view data) {
   write_all(open_file(path, O_WRONLY | O_CREAT | O_TRUNC).get(), data, path);
 }
 
-void replace_file(const std::string& path, std::string_view data) {
+void replace_file(const std::string& path, std::string_view data, const std::string& like) {
   const std::string draft = path + ".new";
-  const Fd fd = open_file(draft, O_WRONLY | O_CREAT | O_TRUNC);
-  write_all(fd.get(), data, draft);
   const std::string what = "cannot write " + printable(path);
-  check(fsync(fd.get()), what);
-  check(rename(draft.c_str(), path.c_str()), what);
+  struct stat model = {};
+  const bool has_model = stat((like.empty() ? path : like).c_str(), &model) == 0;
+  unlink(draft.c_str());
+  const Fd fd = open_file(draft, O_WRONLY | O_CREAT | O_EXCL, has_model ? 0600 : 0644);
+  try {
+    if (has_model && fchown(fd.get(), model.st_uid, model.st_gid) < 0)
+      std::ignore = fchown(fd.get(), static_cast<uid_t>(-1), model.st_gid);
+    if (has_model) check(fchmod(fd.get(), model.st_mode & 0777), what);
+    write_all(fd.get(), data, draft);
+    check(fsync(fd.get()), what);
+    check(rename(draft.c_str(), path.c_str()), what);
+  } catch (const Error&) {
+    unlink(draft.c_str());
+    throw;
+  }
 }
 
 void make_directories(const std::string& path) {

@@ -49,8 +49,9 @@ std::string read_all(int fd, const std::string& name, size_t limit);
 std::string read_file(const std::string& path, size_t limit = size_t{1} << 30);
 void write_all(int fd, std::string_view data, const std::string& name);
 void write_file(const std::string& path, std::string_view data);
-// A crash leaves the old contents or the new, never a mixture.
-void replace_file(const std::string& path, std::string_view data);
+// A crash leaves the old contents or the new, never a mixture. The file keeps its mode and, where that is
+// allowed, its owner; or it takes those of the file `like`.
+void replace_file(const std::string& path, std::string_view data, const std::string& like = "");
 void make_directories(const std::string& path);
 bool exists(const std::string& path);
 

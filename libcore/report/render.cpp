@@ -100,6 +100,13 @@ std::string render_text(const Report& report) {
   return text;
 }
 
+std::string render_columns(std::vector<Words> lines) {
+  for (Words& line : lines) {
+    for (std::string& cell : line) cell = printable(cell);
+  }
+  return aligned(lines);
+}
+
 std::string render_json(const Report& report) { return dump_json(json_report(report)); }
 
 std::string render_json(const std::map<std::string, Report>& reports) {

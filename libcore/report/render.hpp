@@ -9,6 +9,9 @@ namespace sb {
 // Aligned columns, safe for a terminal.
 std::string render_text(const Report& report);
 
+// The same for lines of cells without a heading.
+std::string render_columns(std::vector<Words> lines);
+
 // One object with a member for each table.
 std::string render_json(const Report& report);
 // One object with such a member for each source.

@@ -108,6 +108,13 @@ class EventLoop::Impl {
     write_queued(stream);
   }
 
+  void finish_writing(StreamId id) {
+    const auto found = streams_.find(id);
+    if (found == streams_.end()) return;
+    found->second->is_finished = true;
+    write_queued(found->second);
+  }
+
   void close(StreamId id) {
     AsioError ignored;
     if (const auto node = streams_.extract(id)) std::ignore = node.mapped()->socket.close(ignored);
@@ -148,6 +155,7 @@ class EventLoop::Impl {
     Bytes incoming = Bytes(16384, '\0');
     Bytes writing;
     Bytes queued;
+    bool is_finished = false;
   };
 
   void await_signal() {
@@ -196,7 +204,11 @@ class EventLoop::Impl {
   }
 
   void write_queued(const std::shared_ptr<Stream>& stream) {
-    if (!stream->writing.empty() || stream->queued.empty()) return;
+    if (!stream->writing.empty()) return;
+    if (stream->queued.empty()) {
+      if (stream->is_finished) shutdown(stream->socket.native_handle(), SHUT_WR);
+      return;
+    }
     stream->writing = std::exchange(stream->queued, {});
     asio::async_write(stream->socket, asio::buffer(stream->writing), [this, stream](AsioError error, size_t) {
       Bytes().swap(stream->writing);
@@ -244,6 +256,7 @@ void EventLoop::stop_listening(const os::SocketAddress& address) { impl_->stop_l
 void EventLoop::listen(const os::SocketAddress& address, const StreamHandlers& handlers) {
   impl_->listen(address, handlers);
 }
+void EventLoop::finish_writing(StreamId stream) { impl_->finish_writing(stream); }
 void EventLoop::connect(StreamId stream, const os::SocketAddress& address, const StreamHandlers& handlers) {
   impl_->connect(stream, address, handlers);
 }

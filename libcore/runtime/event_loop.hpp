@@ -41,6 +41,8 @@ class EventLoop {
   void connect(StreamId stream, const os::SocketAddress& address, const StreamHandlers& handlers);
   // A peer that lets too much pile up is disconnected.
   void write(StreamId stream, ByteView data);
+  // The peer reads the end of the stream, after all that has been written.
+  void finish_writing(StreamId stream);
   void close(StreamId stream);
   // The far end of an accepted TCP connection.
   std::optional<TcpEndpoint> caller_of(StreamId stream) const;

@@ -5,7 +5,12 @@
 namespace sb {
 
 void start_logging(std::string_view program, LogLevel level);
-// To standard error, on one line whatever the text holds.
+// To standard error, on one line whatever the text holds. The journal gets a priority in place of the time.
 void write_log(LogLevel level, std::string_view text);
+
+LogLevel log_level();
+void set_log_level(LogLevel level);
+// The listener gets whatever this thread logs, at any level.
+void set_log_listener(std::function<void(LogLevel, std::string_view)> listener);
 
 }  // namespace sb

@@ -126,7 +126,7 @@ std::string quote(std::string_view text) {
   return fmt::format("'{}{}'", printable(text.substr(0, kLongest)), text.size() > kLongest ? "..." : "");
 }
 
-std::string suggestion(std::string_view word, std::span<const std::string> candidates) {
+const std::string* closest(std::string_view word, std::span<const std::string> candidates) {
   const std::string* best = nullptr;
   size_t best_distance = std::min<size_t>(word.size() / 3 + 2, 4);
   for (const std::string& candidate : candidates) {
@@ -136,6 +136,11 @@ std::string suggestion(std::string_view word, std::span<const std::string> candi
       best_distance = distance;
     }
   }
+  return best;
+}
+
+std::string suggestion(std::string_view word, std::span<const std::string> candidates) {
+  const std::string* best = closest(word, candidates);
   return best != nullptr ? fmt::format("; did you mean {}?", quote(*best)) : "";
 }
 

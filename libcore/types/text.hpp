@@ -32,6 +32,9 @@ std::string quote(std::string_view text);
 // The length of the UTF-8 character that starts the text, or 0 if it is not one.
 size_t utf8_length(std::string_view text);
 
+// The candidate that the word is most likely a misspelling of, or null.
+const std::string* closest(std::string_view word, std::span<const std::string> candidates);
+
 // "; did you mean 'x'?" if a candidate is close to the word, else nothing.
 std::string suggestion(std::string_view word, std::span<const std::string> candidates);
 

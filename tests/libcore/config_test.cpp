@@ -48,6 +48,76 @@ TEST_CASE("a configuration error names the file, the line and the remedy") {
   CHECK_THROWS_WITH(settings_from(""), Contains("add --interface"));
 }
 
+TEST_CASE("the usual slips in TOML are named, with their key") {
+  CHECK_THROWS_WITH(settings_from("\nhello-interval = 10ms  # Fast"),
+                    Contains("ru.toml:2:") && Contains("in quotes: hello-interval = \"10ms\""));
+  CHECK_THROWS_WITH(settings_from("interface = [eth0]"), Contains("'interface'; put each value in quotes"));
+  CHECK_THROWS_WITH(settings_from("interface: eth0"), Contains("'interface'; write KEY = "));
+  CHECK_THROWS_WITH(settings_from("interface = “eth0”"), Contains("curly quotation marks"));
+  CHECK_THROWS_WITH(settings_from("[mtrp-ru]\ninterface = 'eth0'"),
+                    Contains("ru.toml:1:") && Contains("no sections"));
+  CHECK_THROWS_WITH(settings_from("interface = 'e,bandwidth=100MB'"),
+                    Contains("ru.toml:1: interface") && Contains("counts bytes"));
+  const Scratch scratch;
+  const std::string file = scratch.file("trpd.toml", "interface = 'e0'\ntier1 = 1\ntier = 3\n");
+  CHECK_THROWS_WITH(lab::make_daemon("trpd")->configure({"--config", file}),
+                    Contains("trpd.toml:2: tier1: "));
+}
+
+TEST_CASE("a rate means the same however it is spelled") {
+  for (const std::string rate : {"100M", "100Mbit", "100 Mbps", "0.1 Gbit/s"})
+    CHECK(settings_from("interface = 'e0,bandwidth=" + rate + "'").interfaces.at(0).bandwidth ==
+          Rate{100'000'000});
+}
+
+TEST_CASE("saving a configuration changes only what differs") {
+  const Scratch scratch;
+  const auto daemon = lab::make_daemon("damd");
+  const auto save = [&](const std::string& path, const Configuration& wanted) {
+    return save_configuration(path, configuration_record("", wanted, daemon->options()), {"run-dir"});
+  };
+  const std::string target = scratch.file(
+      "real.toml",
+      "format = 1\n# Why\nhello_interval = 'ü'  # Note\nbalance = false\ntransit = true\nrun-dir = '/x'\n");
+  const std::string link = scratch.path() + "/link.toml";
+  std::filesystem::create_symlink(target, link);
+  const Configuration wanted{{"hello-interval", {"1s"}}, {"class", {"a\"\\b,dscp=1"}}, {"interface", {"e0"}}};
+  CHECK(save(link, wanted));
+  CHECK(os::read_file(target) ==
+        "format = 1\n# Why\nhello_interval = \"1s\"  # Note\nbalance = false\nrun-dir = '/x'\n"
+        "interface = [\"e0\"]\nclass = [\"a\\\"\\\\b,dscp=1\"]\n");
+  CHECK(std::filesystem::is_symlink(link));
+  CHECK_FALSE(save(link, wanted));
+
+  const std::string broken = scratch.file("broken.toml", "half an edit");
+  CHECK(save(broken, wanted));
+  CHECK(os::read_file(broken + ".sav") == "half an edit");
+  daemon->configure({"--config", broken});
+  CHECK(daemon->configuration() == wanted);
+
+  std::filesystem::create_directory(broken + ".new");
+  const std::string before = os::read_file(broken);
+  CHECK_THROWS_WITH(save(broken, {}), Contains("broken.toml.new"));
+  CHECK(os::read_file(broken) == before);
+}
+
+TEST_CASE("a candidate edits whole keys, and keeps interface rules effective") {
+  Options options = lab::make_daemon("ipvpd")->options();
+  const auto option = [&](std::string_view name) { return *std::ranges::find(options, name, &Option::name); };
+  const Configuration running{{"interface", {"wan0,cost=9", "eth*"}}, {"default-route", {"true"}}};
+  Candidate candidate;
+  candidate.set(running, option("interface"), "eth1,cost=5");
+  candidate.set(running, option("interface"), "wan0,cost=2");
+  candidate.set(running, option("default-route"), "false");
+  CHECK(candidate.applied_to({{"multipath", {"2"}}}) ==
+        Configuration{{"interface", {"wan0,cost=2", "eth1,cost=5", "eth*"}}, {"multipath", {"2"}}});
+  candidate.erase(running, "interface", "wan0");
+  CHECK(candidate.applied_to(running).at("interface") == Words{"eth1,cost=5", "eth*"});
+  CHECK_THROWS_WITH(candidate.erase(running, "interface", "wan0"), Contains("has no value 'wan0'"));
+  CHECK(changes_table(running, {{"interface", {"eth*", "wan0,cost=9"}}, {"default-route", {"true"}}})
+            .at(0, "change") == Value("reordered"));
+}
+
 TEST_CASE("files decode alike however they were saved") {
   const auto text = [](const Bytes& bytes) { return TextFile::decode("f", bytes).text; };
   CHECK(text("\xef\xbb\xbfZ\xc3\xbc\r\nb\r") == "Zü\nb\n");

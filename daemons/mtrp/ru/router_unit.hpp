@@ -32,6 +32,9 @@ class RouterUnit final : public MtrpEngine {
   Instant next_deadline() const override;
   void add_commands(std::vector<Command>& commands) override;
   void add_status(Table& status) const override;
+  void explain_route(const Prefix& /*prefix*/, GroupId group, Table& route) const override {
+    tables_.explain(group, route);
+  }
 
   void add_peer(Peer peer, bool is_unit, Instant now);
   void handle_advertisement(Peer from, const Advertisement& advertisement, Instant now);

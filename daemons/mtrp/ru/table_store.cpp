@@ -188,6 +188,26 @@ uint32_t TableStore::stranded() const {
       fib_.groups.entries(), [&](const auto& entry) { return fib_.choose(entry.second.hops) == nullptr; }));
 }
 
+void TableStore::explain(GroupId group, Table& route) const {
+  const auto* held =
+      std::ranges::find_if(banks_, [&](const auto& bank) { return bank && bank->generation == active_; });
+  const auto owner = std::ranges::find_if(groups_, [&](const auto& entry) { return entry.second == group; });
+  if (held == banks_.end() || owner == groups_.end()) return;
+  const Directory& directory = *(*held)->directory;
+  const auto index = std::ranges::find(directory, owner->first, &Destination::epoch) - directory.begin();
+  Words topologies;
+  for (const Hop& hop : fib_.groups.entries().at(group).hops) {
+    topologies.push_back(
+        hop.labels.empty() ? "direct" : std::to_string((*held)->scheme.topology_of(*hop.labels.begin())));
+  }
+  route.field("generation", to_string(active_))
+      .field("cost", (*held)->tables.distances(static_cast<int>(index)))
+      .field("hop_topologies", topologies)
+      .field(
+          "chosen_because",
+          "it is the shortest path in the PU's tables; a backup is in a layer that avoids the hop before it");
+}
+
 Table TableStore::view() const {
   Table table{"tables", {"generation", "bank", "active", "topology", "first_label", "entries"}};
   for (const std::optional<Held>& held : banks_) {

@@ -26,6 +26,7 @@ class TableStore {
   uint32_t stranded() const;
   Generation active() const { return active_; }
   Table view() const;
+  void explain(GroupId group, Table& route) const;
 
  private:
   struct Destination {

@@ -1,0 +1,35 @@
+#pragma once
+
+#include "libcore/engine/command.hpp"
+#include "libcore/os/file.hpp"
+#include "libcore/wire/envelope.hpp"
+
+namespace sb::control {
+
+// A client's connection to one daemon. Configure mode and "monitor" last as long as it does.
+class Connection {
+ public:
+  static constexpr Duration kPatience = 30s;
+
+  // Gives nothing if the daemon is not running.
+  static std::optional<Connection> open(const std::string& run_dir, std::string_view daemon);
+
+  // After any of these has thrown, the connection is of no more use.
+  Reply ask(const Words& words, Duration patience = kPatience);
+  // Reads what has arrived, and waits if nothing has.
+  void receive();
+  // The next of the replies that have been read.
+  std::optional<Reply> take_reply();
+
+  const std::string& daemon() const { return daemon_; }
+  int fd() const { return socket_.get(); }
+
+ private:
+  Connection(std::string_view daemon, os::Fd socket) : daemon_(daemon), socket_(std::move(socket)) {}
+
+  std::string daemon_;
+  os::Fd socket_;
+  wire::StreamReader reader_;
+};
+
+}  // namespace sb::control

@@ -1,0 +1,125 @@
+#include "libcore/control/metrics.hpp"
+
+#include <fmt/core.h>
+
+#include <algorithm>
+#include <map>
+
+namespace sb::control {
+namespace {
+
+using MetricLabels = std::vector<std::pair<std::string_view, Value>>;
+
+std::string label_literal(const Value& value) {
+  std::string literal = "\"";
+  for (const char letter : printable(to_string(value))) {
+    if (letter == '"' || letter == '\\') literal += '\\';
+    literal += letter;
+  }
+  return literal + '"';
+}
+
+std::optional<double> number_in(const Value& value) {
+  return std::visit(
+      []<typename Kind>(const Kind& each) -> std::optional<double> {
+        if constexpr (std::is_arithmetic_v<Kind>) return static_cast<double>(each);
+        return std::nullopt;
+      },
+      value.data);
+}
+
+// Gathers samples, because the format wants those of one metric together.
+class MetricsPage {
+ public:
+  explicit MetricsPage(std::string_view daemon) : daemon_(label_literal(daemon)) {}
+
+  // A name that ends in _total is a counter. A value that is no number is left out.
+  void add(std::string name, std::string_view help, const Value& value, const MetricLabels& labels = {}) {
+    auto number = number_in(value);
+    if (!number) return;
+    for (const auto& [unit, per_second] : {std::pair("_s", 1), std::pair("_ms", 1000)}) {
+      if (!name.ends_with(unit)) continue;
+      name.replace(name.rfind('_'), std::string::npos, "_seconds");
+      *number /= per_second;
+    }
+    std::string& text = metrics_[name];
+    if (text.empty()) {
+      text = fmt::format("# HELP switchback_{0} {1}\n# TYPE switchback_{0} {2}\n", name, help,
+                         name.ends_with("_total") ? "counter" : "gauge");
+    }
+    text += fmt::format("switchback_{}{{daemon={}", name, daemon_);
+    for (const auto& [label, content] : labels) text += fmt::format(",{}={}", label, label_literal(content));
+    text += fmt::format("}} {}\n", *number);
+  }
+
+  std::string text() const {
+    std::string page;
+    for (const auto& [name, samples] : metrics_) page += samples;
+    return page;
+  }
+
+ private:
+  std::string daemon_;
+  std::map<std::string, std::string> metrics_;
+};
+
+void add_status_metrics(MetricsPage& page, const Table& status) {
+  MetricLabels identity;
+  for (const std::string& column : status.columns) {
+    const Value& value = status.at(0, column);
+    if (column == "router_id" || column == "version" || column == "dataplane")
+      identity.emplace_back(column, value);
+    page.add(column, fmt::format("The field {} of 'show status'.", column), value);
+  }
+  page.add("info", "Always 1; the labels say who this is.", 1, identity);
+}
+
+void add_counter_metrics(MetricsPage& page, const Table& counters, const Table& sent) {
+  constexpr std::string_view kDropped = "dropped_";
+  for (const std::string& column : counters.columns) {
+    if (column.starts_with(kDropped)) {
+      page.add("dropped_packets_total", "Packets that the data plane dropped.", counters.at(0, column),
+               {{"reason", column.substr(kDropped.size())}});
+    } else {
+      page.add(column + "_total", fmt::format("The field {} of 'show counters'.", column),
+               counters.at(0, column));
+    }
+  }
+  for (size_t row = 0; row < sent.rows.size(); ++row) {
+    const MetricLabels type{{"type", sent.at(row, "type")}};
+    page.add("sent_messages_total", "Control messages sent.", sent.at(row, "messages"), type);
+    page.add("sent_bytes_total", "Bytes of control messages sent.", sent.at(row, "bytes"), type);
+  }
+}
+
+void add_link_metrics(MetricsPage& page, const Table& interfaces, const Table& neighbors) {
+  for (size_t row = 0; row < interfaces.rows.size(); ++row) {
+    page.add("interface_up", "Whether an interface has carrier.", interfaces.at(row, "state") == Value("up"),
+             {{"interface", interfaces.at(row, "interface")}});
+  }
+  for (size_t row = 0; row < neighbors.rows.size(); ++row) {
+    page.add("neighbor_up", "Whether a neighbour is up.", neighbors.at(row, "state") == Value("up"),
+             {{"neighbor", neighbors.at(row, "router_id")},
+              {"interface", neighbors.at(row, "interface")},
+              {"mac", neighbors.at(row, "mac")}});
+  }
+}
+
+}  // namespace
+
+std::string render_metrics(std::string_view daemon, const std::function<Report(const Words&)>& ask) {
+  MetricsPage page(daemon);
+  add_status_metrics(page, ask({"show", "status"}).at(0));
+  const Report counters = ask({"show", "counters"});
+  add_counter_metrics(page, counters.at(0), counters.at(1));
+  add_link_metrics(page, ask({"show", "interfaces"}).at(0), ask({"show", "neighbors"}).at(0));
+  if (const Table events = ask({"show", "events"}).at(0); !events.rows.empty()) {
+    const size_t last = events.rows.size() - 1;
+    page.add("last_repair_ms", "How long the latest failure took to repair.", events.at(last, "repair_ms"));
+    page.add("last_failure_unrepaired", "Destinations that the latest failure left unreachable.",
+             events.at(last, "unrepaired"));
+  }
+  return page.text();
+}
+
+}  // namespace sb::control

@@ -1,0 +1,93 @@
+// sbsh from scripts.
+#include "tests/operations/site.hpp"
+
+namespace sb::test {
+
+TEST_CASE("sbsh resolves abbreviations among all the daemons of a router") {
+  const Site site("mtrp", "line:2");
+  CHECK_THAT(site.sbsh({"sh nei"}), Contains("[mtrp-pu]") && Contains("[mtrp-ru]") && Contains("10.0.0.2"));
+  CHECK(site.refusal({"sh t"}) == "sbsh: 'sh t' is ambiguous: show tables, show topology");
+  CHECK(site.refusal({"re"}) == "sbsh: 're' is ambiguous: reload, restart");
+  CHECK_THAT(site.refusal({"commit"}), Contains("give 'configure' first"));
+  CHECK_THAT(site.refusal({"configure"}), Contains("'configure mtrp-pu' or 'configure mtrp-ru'"));
+  CHECK_THAT(site.sbsh({"help"}), Contains("cannot be, and why (mtrp-pu)") && !Contains("liveness ("));
+  CHECK_THAT(site.sbsh({"clear ?"}), Contains("clear counters") && !Contains("show status"));
+  CHECK_THAT(site.sbsh({"configure mtrp-pu", "set ?"}), Contains("layers") && !Contains("announce"));
+
+  const std::string script =
+      site.scratch.file("script", "\xef\xbb\xbfshow layers\r\n# A remark\r\nexit\r\nnonsense\r\n");
+  CHECK_THAT(output_of({"sh", "-c", R"(sbsh --run-dir "$0" < "$1")", site.lab->files().run_dir(0), script}),
+             Contains("mean_cost"));
+}
+
+TEST_CASE("sbsh filters lines of text and rows of JSON") {
+  const Site site("ipvp", "ring:4");
+  const std::string two = site.sbsh({"show routes | include 10.0.0.2|10.0.0.3/ | exclude fd00"});
+  CHECK(line_count(two) == 2);
+  CHECK_THAT(two, Contains("10.0.0.2/32") && Contains("10.0.0.3/32"));
+  CHECK(site.sbsh({"show routes|i nowhere"}).empty());
+  CHECK_THAT(site.refusal({"show routes | include ("}), Contains("not a regular expression"));
+  CHECK_THAT(site.refusal({"show routes | grep x"}), Contains("| include PATTERN"));
+  const auto rows =
+      nlohmann::json::parse(site.sbsh({"show routes json | include ^fd00::3"}))["ipvpd"]["routes"];
+  REQUIRE(rows.size() == 1);
+  CHECK(rows[0]["prefix"] == "fd00::3/128");
+}
+
+TEST_CASE("every command without an argument answers in JSON") {
+  const std::string protocol = GENERATE("trp", "ipvp", "mtrp", "dam");
+  const auto lab = lab::Lab::create(lab::Deployment::plan(lab::load_topology("line:2"), protocol));
+  lab->start_all();
+  lab->wait_until_routed();
+  const auto answer = [&](const std::string& line) {
+    return nlohmann::json::parse(
+        output_of({"sbsh", "--run-dir", lab->files().run_dir(0), "--json", "-c", line}));
+  };
+  size_t asked = 0;
+  const auto help = answer("help");
+  for (const auto& [daemon, tables] : help.items()) {
+    for (const auto& command : tables.at("commands")) {
+      const std::string syntax = command.at("command");
+      const bool lasts = syntax == "restart" || syntax.starts_with("monitor") || syntax == "configure";
+      if (lasts || !command.at("mode").is_null() || lower(syntax) != syntax || holds(syntax, "[")) continue;
+      CAPTURE(syntax);
+      CHECK(answer(syntax).at(daemon).is_object());
+      ++asked;
+    }
+  }
+  CHECK(asked > 12);
+}
+
+TEST_CASE("the log level changes at run time") {
+  const Site site("ipvp", "line:2");
+  const auto logs_clearing = [&] {
+    const size_t before = site.log().size();
+    site.sbsh({"clear neighbors e0"});
+    const bool logged = holds(site.log().substr(before), "cleared by command");
+    REQUIRE(soon([&] { return site.json("show neighbors")["neighbors"][0]["state"] == "up"; }));
+    return logged;
+  };
+  CHECK(logs_clearing());
+  CHECK(site.json("log level err")["log"]["level"] == "error");
+  CHECK_FALSE(logs_clearing());
+  site.sbsh({"reload"});
+  CHECK(site.json("log level")["log"]["level"] == "error");
+  site.sbsh({"configure", "set log-level debug", "commit"});
+  CHECK(logs_clearing());
+}
+
+TEST_CASE("a live failure is listed with its repair time") {
+  const Site site("mtrp", "ring:4");
+  REQUIRE(soon([&] { return site.json("show route 10.0.0.2")["hops"].size() > 1; }));
+  site.lab->set_cut({0, 0}, lab::Cut::carrier);
+  REQUIRE(soon([&] { return holds(site.sbsh({"show events"}), "carrier lost"); }));
+  for (const auto& event : site.json("show events").at("events").get<std::vector<nlohmann::json>>()) {
+    if (event["cause"] != "carrier lost") continue;
+    CHECK(event["neighbor"] == "10.0.0.2");
+    CHECK(event["repair_ms"] > 0);
+    CHECK(event["protected"] > 0);
+    CHECK(event["unrepaired"] == 0);
+  }
+}
+
+}  // namespace sb::test
