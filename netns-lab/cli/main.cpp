@@ -1,5 +1,5 @@
 #include "libcore/os/program.hpp"
-#include "netns-lab/cli/cli.hpp"
+#include "netns-lab/cli/export.hpp"
 
 namespace sb::lab {
 namespace {
@@ -32,6 +32,7 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"run", "Run scenario scripts, each in a lab of its own", run_scenarios},
     {"sim", "Run the same engines in virtual time, on a topology or a scenario", run_sim},
     {"topology", "Read a topology, and describe it", run_topology},
+    {"export", "Write a topology for Graphviz, for real routers or for containerlab", run_export},
     {"bench", "Measure Switchback beside FRR and plain kernel forwarding", run_bench},
     {"guest", "Run any program under an emulated kernel that has MPLS; a shell by default", run_guest},
     {"relay", "Copy frames between TAP devices, as an impaired link; impair starts it", run_relay},
