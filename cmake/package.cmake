@@ -1,2 +1,21 @@
 # What is installed beside the programs.
 include(GNUInstallDirs)
+
+sb_library(sb_generate DIRECTORIES packaging/generate USES sb_lab sb_runtime sb_shell)
+add_executable(sbgenerate packaging/generate/main.cpp)
+target_link_libraries(sbgenerate PRIVATE sb_generate sb_options)
+add_dependencies(sbgenerate programs)
+
+set(shared ${CMAKE_INSTALL_DATADIR}/switchback)
+install(DIRECTORY proto wireshark netns-lab/scenarios DESTINATION ${shared})
+install(DIRECTORY config/ DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
+install(FILES systemd/networkd.conf DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
+install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DOCDIR})
+install(FILES README.md DESTINATION ${CMAKE_INSTALL_DOCDIR})
+foreach(kind modules-load sysusers tmpfiles)
+  install(FILES systemd/${kind}.conf DESTINATION lib/${kind}.d RENAME switchback.conf)
+endforeach()
+
+# The units and Wireshark's loader hold the prefix, which "cmake --install --prefix" can still change.
+configure_file(cmake/install_generated.cmake.in install_generated.cmake @ONLY)
+install(SCRIPT ${PROJECT_BINARY_DIR}/install_generated.cmake)

@@ -1,0 +1,40 @@
+#include "packaging/generate/generate.hpp"
+
+namespace sb::packaging {
+
+std::string fill_in(std::string text, const std::map<std::string, std::string>& values) {
+  for (const auto& [name, value] : values) {
+    const std::string mark = "@" + name + "@";
+    for (size_t at = text.find(mark); at != std::string::npos; at = text.find(mark, at + value.size()))
+      text.replace(at, mark.size(), value);
+  }
+  return text;
+}
+
+// Each daemon gets only what its description says that it does.
+std::string unit_file(const std::string& unit_template, const Daemon& daemon, const std::string& bin_dir) {
+  const Daemon::Description& description = daemon.description();
+  Words capabilities{"CAP_NET_RAW"};
+  Words modules;
+  Words access;
+  if (description.forwards) {
+    capabilities.emplace_back("CAP_NET_ADMIN");
+    access.emplace_back("ReadWritePaths=/proc/sys/net");
+  } else {
+    access.emplace_back("PrivateDevices=yes");
+  }
+  if (description.switches_labels()) {
+    capabilities.insert(capabilities.end(), {"CAP_BPF", "CAP_PERFMON"});
+    access.insert(access.end(), {"DeviceAllow=/dev/net/tun rw", "SystemCallFilter=bpf"});
+    // modules-load.d is read only at boot.
+    modules = {"modprobe@mpls_router.service", "modprobe@mpls_iptunnel.service", "modprobe@mpls_gso.service"};
+  }
+  return fill_in(unit_template, {{"NAME", std::string(description.name)},
+                                 {"SUMMARY", std::string(description.summary)},
+                                 {"BINDIR", bin_dir},
+                                 {"CAPABILITIES", join(capabilities, " ")},
+                                 {"MODULES", join(modules, " ")},
+                                 {"ACCESS", join(access, "\n")}});
+}
+
+}  // namespace sb::packaging
