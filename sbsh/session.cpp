@@ -94,15 +94,20 @@ void Session::execute(Words words, Presentation presentation) {
 void Session::ask_each(const Words& daemons, const Words& words, Words failures,
                        const Presentation& presentation) {
   std::map<std::string, Report> reports;
+  std::map<std::string, Words> refusers;  // By what they say.
   for (const std::string& daemon : daemons) {
     try {
       Reply reply = daemons_.ask(daemon, words);
-      if (reply.status != Reply::Status::ok) throw Error("{}: {}", daemon, reply.error);
-      reports[daemon] = std::move(reply.report);
+      if (reply.status == Reply::Status::ok) {
+        reports[daemon] = std::move(reply.report);
+      } else {
+        refusers[reply.error].push_back(daemon);
+      }
     } catch (const Error& error) {
       failures.emplace_back(error.what());
     }
   }
+  for (const auto& [error, names] : refusers) failures.push_back(join(names, ", ") + ": " + error);
   if (!reports.empty()) os::print(presentation.render(std::move(reports)));
   if (!failures.empty()) throw Error("{}", join(failures, "; "));
 }

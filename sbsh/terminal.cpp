@@ -46,7 +46,7 @@ class Terminal {
       os::print("\n");
       return was_interrupted ? std::optional<std::string>("") : std::nullopt;
     }
-    const std::string command(trim(line));
+    std::string command(trim(line));
     if (command.empty()) return command;
     history(history_.get(), &event_, H_ENTER, command.c_str());
     history(history_.get(), &event_, H_SAVE, history_file_.c_str());

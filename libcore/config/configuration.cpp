@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <filesystem>
 #include <set>
+#include <unordered_set>
 
 #include "libcore/config/toml.hpp"
 #include "libcore/os/file.hpp"
@@ -108,29 +109,27 @@ Table configuration_record(std::string name, const Configuration& configuration,
 }
 
 Table changes_table(const Configuration& before, const Configuration& after) {
-  using Entries = std::set<std::pair<std::string_view, std::string_view>>;
-  const auto entries_of = [](const Configuration& configuration) {
-    Entries entries;
-    for (const auto& [key, values] : configuration) {
-      for (const std::string& value : values) entries.emplace(key, value);
-    }
-    return entries;
-  };
+  std::set<std::string> keys;
+  for (const Configuration* side : {&before, &after}) {
+    for (const auto& [key, values] : *side) keys.insert(key);
+  }
   Table table{"changes", {"change", "key", "value"}};
-  const auto add_rows = [&](std::string_view change, const Entries& all, const Entries& except) {
-    for (const auto& entry : all) {
-      if (!except.contains(entry)) table.add_row({change, entry.first, entry.second});
+  const auto add_rows = [&](std::string_view change, const std::string& key, const Words& all,
+                            const Words& except) {
+    const std::unordered_set<std::string_view> left_out(except.begin(), except.end());
+    for (const std::string& value : all) {
+      if (!left_out.contains(value)) table.add_row({change, key, value});
     }
   };
-  const Entries old_entries = entries_of(before);
-  const Entries new_entries = entries_of(after);
-  add_rows("removed", old_entries, new_entries);
-  add_rows("added", new_entries, old_entries);
-  for (const auto& [key, values] : after) {
-    const auto old = before.find(key);
-    if (old != before.end() && old->second != values &&
-        std::multiset(values.begin(), values.end()) == std::multiset(old->second.begin(), old->second.end()))
-      table.add_row({"reordered", key, Value()});
+  const Words none;
+  for (const std::string& key : keys) {
+    const Words& old_values = before.contains(key) ? before.at(key) : none;
+    const Words& new_values = after.contains(key) ? after.at(key) : none;
+    if (old_values == new_values) continue;
+    const size_t known = table.rows.size();
+    add_rows("removed", key, old_values, new_values);
+    add_rows("added", key, new_values, old_values);
+    if (table.rows.size() == known) table.add_row({"reordered", key, Value()});
   }
   return table;
 }

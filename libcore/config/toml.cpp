@@ -63,6 +63,7 @@ std::string explain_bad_toml(std::string_view line, std::string_view description
     return cause + "; replace the curly quotation marks with straight ones";
   if (line.find("\xc2\xa0") != std::string_view::npos)
     return cause + "; replace the no-break space with a space";
+  if (line.starts_with("```")) return cause + "; remove the Markdown fence";
   if (key.empty() || description.find("redefine") != std::string_view::npos) return cause;
   if (!rest.starts_with('=')) return cause + "; write KEY = \"VALUE\"";
   if (value.empty() || value.find_first_of("\"'") != std::string_view::npos) return cause;

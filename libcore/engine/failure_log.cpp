@@ -39,12 +39,23 @@ void FailureLog::Failure::find_samples(const Fib& fib) {
   }
 }
 
-bool FailureLog::Failure::has_way(const Destination& destination, const Fib& fib) const {
+const Group* FailureLog::Failure::group_of(const Destination& destination, const Fib& fib) {
   const GroupId* id = destination.sample ? fib.routes().find(*destination.sample) : &destination.group;
-  const Group* group = id != nullptr ? fib.groups.find(*id) : fib.lookup(destination.sample->address);
+  return id != nullptr ? fib.groups.find(*id) : fib.lookup(destination.sample->address);
+}
+
+bool FailureLog::Failure::has_way(const Destination& destination, const Fib& fib) const {
+  const Group* group = group_of(destination, fib);
   return group != nullptr && std::ranges::any_of(group->hops, [&](const Hop& hop) {
            return hop.via != adjacency && fib.liveness(hop.via) != Liveness::down;
          });
+}
+
+void FailureLog::Failure::hand_on(AdjacencyId later, const Fib& fib) {
+  for (Destination& destination : destinations) {
+    const Group* group = destination.repair ? group_of(destination, fib) : nullptr;
+    if (group != nullptr && relied_on(*group, later, fib)) destination.is_handed_on = true;
+  }
 }
 
 void FailureLog::Failure::check(const Fib& fib, Instant now) {
@@ -68,7 +79,7 @@ FailureLog::Outcome FailureLog::Failure::tally(const Fib& fib) const {
   if (outcome) return *outcome;
   Outcome sum{.repair = destinations.empty() ? switched : std::nullopt};
   for (const Destination& destination : destinations) {
-    if (!destination.repair || !has_way(destination, fib)) {
+    if (!destination.repair || !(destination.is_handed_on || has_way(destination, fib))) {
       ++sum.unrepaired;
       continue;
     }
@@ -99,6 +110,7 @@ void FailureLog::handle_liveness(const Neighbor& neighbor, std::string_view inte
     stop_watching(failures_.front(), fib);
     failures_.pop_front();
   }
+  for (Failure& earlier : failures_) earlier.hand_on(neighbor.id, fib);
   failures_.push_back({neighbor.id, neighbor.router_id, std::string(interface), std::string(why), is_down,
                        now, is_down ? Duration() : now - neighbor.last_heard});
   failures_.back().take_stock(fib);

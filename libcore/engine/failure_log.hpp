@@ -31,6 +31,7 @@ class FailureLog {
     bool had_backup = false;
     std::optional<Prefix> sample;  // Finds it again if the protocol gives it another group.
     std::optional<Duration> repair;
+    bool is_handed_on = false;  // Its new way has failed too, which is a later failure's business.
   };
   struct Outcome {
     size_t by_backups = 0;
@@ -54,7 +55,9 @@ class FailureLog {
 
     void take_stock(const Fib& fib);
     void find_samples(const Fib& fib);
+    static const Group* group_of(const Destination& destination, const Fib& fib);
     bool has_way(const Destination& destination, const Fib& fib) const;
+    void hand_on(AdjacencyId later, const Fib& fib);
     void check(const Fib& fib, Instant now);
     Outcome tally(const Fib& fib) const;
   };

@@ -39,8 +39,30 @@ struct Outlook {
   }
 };
 
+// Other shells have a word more: "show ip route", "show route for ADDRESS".
+std::optional<Words> without_one_word(std::span<const std::string> syntaxes, const Words& words) {
+  for (ptrdiff_t dropped = 1; dropped + 1 < std::ssize(words); ++dropped) {
+    Words shorter = words;
+    shorter.erase(shorter.begin() + dropped);
+    for (const std::string& syntax : syntaxes) {
+      if (SyntaxCursor cursor(syntax); cursor.take(shorter) && cursor.is_complete()) return cursor.words();
+    }
+  }
+  return std::nullopt;
+}
+
 std::string explain_misfit(std::span<const std::string> syntaxes, const Words& words) {
   constexpr size_t kFewEnoughToList = 4;
+  constexpr size_t kMostWordsToMend = 16;
+  const std::string line = quote(join(words, " "));
+  const auto suggest = [&](const Words& meant) {
+    return fmt::format("unknown command {}; did you mean {}?", line, quote(join(meant, " ")));
+  };
+  const auto advise = [&](const Outlook& outlook) {
+    return outlook.syntaxes.size() <= kFewEnoughToList ? "write: " + list_syntaxes(syntaxes, outlook.syntaxes)
+                                                       : "try 'help'";
+  };
+  if (words.size() > kMostWordsToMend) return fmt::format("unknown command {}; try 'help'", line);
   Words corrected;
   for (const std::string& word : words) {
     const Outlook before(syntaxes, corrected);
@@ -48,20 +70,13 @@ std::string explain_misfit(std::span<const std::string> syntaxes, const Words& w
     if (!Outlook(syntaxes, corrected).syntaxes.empty()) continue;
     if (const std::string* meant = closest(word, before.keywords)) {
       corrected.back() = *meant;
-    } else if (corrected.size() > 1 && before.syntaxes.size() <= kFewEnoughToList) {
-      return fmt::format("unknown command {}; write: {}", quote(join(words, " ")),
-                         list_syntaxes(syntaxes, before.syntaxes));
-    } else {
-      return fmt::format("unknown command {}; try 'help'", quote(join(words, " ")));
+      continue;
     }
+    const auto shorter = without_one_word(syntaxes, words);
+    return shorter ? suggest(*shorter) : fmt::format("unknown command {}; {}", line, advise(before));
   }
-  const std::string line = quote(join(words, " "));
-  if (corrected != words)
-    return fmt::format("unknown command {}; did you mean {}?", line, quote(join(corrected, " ")));
-  const std::vector<size_t> longer = Outlook(syntaxes, words).syntaxes;
-  return fmt::format(
-      "{} is incomplete; {}", line,
-      longer.size() <= kFewEnoughToList ? "write: " + list_syntaxes(syntaxes, longer) : "try 'help'");
+  return corrected != words ? suggest(corrected)
+                            : fmt::format("{} is incomplete; {}", line, advise(Outlook(syntaxes, words)));
 }
 
 }  // namespace

@@ -11,10 +11,12 @@ std::string fill_in(std::string text, const std::map<std::string, std::string>& 
   return text;
 }
 
-// Each daemon gets only what its description says that it does.
+// Each daemon gets only what it needs.
 std::string unit_file(const std::string& unit_template, const Daemon& daemon, const std::string& bin_dir) {
   const Daemon::Description& description = daemon.description();
-  Words capabilities{"CAP_NET_RAW"};
+  Words capabilities;
+  // A broker speaks only TCP. Every other daemon sends hellos, or can be told to.
+  if (description.name != "hdp-bb") capabilities.emplace_back("CAP_NET_RAW");
   Words modules;
   Words access;
   if (description.forwards) {

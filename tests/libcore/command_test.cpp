@@ -52,6 +52,8 @@ TEST_CASE("words that name no command get the reason") {
   CHECK_THAT(outcome_of("lsp create"), Contains("is incomplete; write: lsp create NAME"));
   CHECK_THAT(outcome_of("lsp c a priority 1 priority 2"), Contains("write: lsp create NAME"));
   CHECK_THAT(outcome_of("level i"), Contains("debug|info|important"));
+  CHECK_THAT(outcome_of("show ip route"), Contains("did you mean 'show routes'?"));
+  CHECK_THAT(outcome_of("show route for 10.0.0.1"), Contains("did you mean 'show route 10.0.0.1'?"));
   CHECK_THAT(outcome_of("xyzzy"), Contains("try 'help'"));
 }
 
@@ -102,6 +104,19 @@ TEST_CASE("show events gives each failure's detection and repair") {
   CHECK(field(net.tell("show events"), "cause") == "carrier lost");
   CHECK(number("unrepaired") == 1);
   CHECK(number("repair_ms") < 750);
+}
+
+TEST_CASE("a second failure does not undo the record of the first one's repair") {
+  Settled net("mtrp", "ring:3");
+  for (const lab::EndId end : net.simulator.topology().nodes[0].ports) {
+    net.simulator.set_cut(end, lab::Cut::carrier);
+    net.simulator.wait(1s);
+  }
+  const Table events = net.tell("show events").at(0);
+  CHECK(events.at(0, "protected") == Value(1));
+  CHECK(events.at(0, "unrepaired") == Value(0));
+  CHECK(events.at(1, "unrepaired") == Value(2));
+  CHECK(events.at(1, "repair_ms") == Value());
 }
 
 TEST_CASE("clear resets counters and adjacencies") {

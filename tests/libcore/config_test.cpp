@@ -52,6 +52,8 @@ TEST_CASE("the usual slips in TOML are named, with their key") {
   CHECK_THROWS_WITH(settings_from("\nhello-interval = 10ms  # Fast"),
                     Contains("ru.toml:2:") && Contains("in quotes: hello-interval = \"10ms\""));
   CHECK_THROWS_WITH(settings_from("interface = [eth0]"), Contains("'interface'; put each value in quotes"));
+  CHECK_THROWS_WITH(settings_from("```toml"), Contains("Markdown fence"));
+  CHECK_THROWS_WITH(settings_from("interface\xc2\xa0= 'e0'"), Contains("no-break space"));
   CHECK_THROWS_WITH(settings_from("interface: eth0"), Contains("'interface'; write KEY = "));
   CHECK_THROWS_WITH(settings_from("interface = “eth0”"), Contains("curly quotation marks"));
   CHECK_THROWS_WITH(settings_from("[mtrp-ru]\ninterface = 'eth0'"),

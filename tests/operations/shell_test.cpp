@@ -1,4 +1,7 @@
 // sbsh from scripts.
+#include <csignal>
+#include <sstream>
+
 #include "tests/operations/site.hpp"
 
 namespace sb::test {
@@ -8,6 +11,7 @@ TEST_CASE("sbsh resolves abbreviations among all the daemons of a router") {
   CHECK_THAT(site.sbsh({"sh nei"}), Contains("[mtrp-pu]") && Contains("[mtrp-ru]") && Contains("10.0.0.2"));
   CHECK(site.refusal({"sh t"}) == "sbsh: 'sh t' is ambiguous: show tables, show topology");
   CHECK(site.refusal({"re"}) == "sbsh: 're' is ambiguous: reload, restart");
+  CHECK_THAT(site.refusal({"show route x"}), Catch::StartsWith("sbsh: mtrp-pu, mtrp-ru: 'x' is not"));
   CHECK_THAT(site.refusal({"commit"}), Contains("give 'configure' first"));
   CHECK_THAT(site.refusal({"configure"}), Contains("'configure mtrp-pu' or 'configure mtrp-ru'"));
   CHECK_THAT(site.sbsh({"help"}), Contains("cannot be, and why (mtrp-pu)") && !Contains("liveness ("));
@@ -56,6 +60,23 @@ TEST_CASE("every command without an argument answers in JSON") {
     }
   }
   CHECK(asked > 12);
+}
+
+TEST_CASE("monitor streams JSON from below the daemon's log level, and ends at Ctrl-C") {
+  const Site site("ipvp", "line:2");
+  site.sbsh({"log level error"});
+  const std::string output = site.scratch.path() + "/monitor";
+  const auto monitor = site.lab->sandbox().spawn(
+      0, site.sbsh_command({"monitor json | include cleared", "show status"}), output);
+  REQUIRE(soon([&] {
+    site.sbsh({"clear neighbors"});
+    return !os::read_file(output).empty();
+  }));
+  monitor.end(SIGINT);
+  nlohmann::json first;
+  std::istringstream(os::read_file(output)) >> first;
+  CHECK(first["ipvpd"]["log"]["text"] == "neighbor 10.0.0.2 on e0 is down: cleared by command");
+  CHECK_THAT(os::read_file(output), Contains("uptime_s") && !Contains("is up"));
 }
 
 TEST_CASE("the log level changes at run time") {

@@ -21,7 +21,7 @@ boot() {
   exit $status
 }
 [ "${2:-}" = booted ] || boot
-trap '[ $? = 0 ] || journalctl --no-pager --lines 60 >&2' EXIT
+trap '[ $? = 0 ] || journalctl --no-pager --lines 40 --no-hostname >&2' EXIT
 
 step() { echo "[${SECONDS}s] $*"; }
 main_pid() { systemctl show --property MainPID --value "$1"; }
@@ -53,8 +53,8 @@ expect_output 'dataplane +kernel' sbsh --daemon mtrp-ru -c 'show status'
 peer mtrp-ru --run-dir /run/peer --interface wan0 --announce 192.0.2.2 --hello-interval 2s >/dev/null 2>&1 &
 eventually reaches_peer
 pid=$(main_pid mtrp-ru)
-[ "$(stat -c %U "/proc/$pid")" != root ] || expect_output "^Uid:.$(id -u switchback)" grep Uid "/proc/$pid/status"
-expect_output 10 setpriv --reuid nobody --regid switchback --clear-groups sbsh --daemon mtrp-ru -c 'show neighbors | include wan0'
+expect_output "^Uid:.$(id -u switchback)" grep Uid "/proc/$pid/status"
+expect_output 192.0.2.2 setpriv --reuid nobody --regid switchback --clear-groups sbsh --daemon mtrp-ru -c 'show neighbors | include wan0'
 
 step "Reload, refuse a bad file, and write"
 configure mtrp-ru 'metrics = 9750'
@@ -93,6 +93,8 @@ configure damd 'dataplane = "bpf"'
 configure ipvpd
 # shellcheck disable=SC2086
 systemctl start $units
+systemctl restart damd
+expect_output 'bpf.*kernel.*userspace' sbsh -c 'show status | include ^dataplane'
 ! journalctl --priority warning --output cat _UID="$(id -u switchback)" | grep -E 'cannot|denied|permitted' || fail "the sandbox is in the way"
 
 step "An upgrade restarts what runs, and the routes stay"
