@@ -30,6 +30,7 @@ pkg_check_modules(mnl REQUIRED IMPORTED_TARGET libmnl)
 pkg_check_modules(bpf REQUIRED IMPORTED_TARGET libbpf)
 pkg_check_modules(edit REQUIRED IMPORTED_TARGET libedit)
 pkg_check_modules(sodium REQUIRED IMPORTED_TARGET libsodium)
+pkg_check_modules(sqlite REQUIRED IMPORTED_TARGET sqlite3)
 pkg_check_modules(toml REQUIRED IMPORTED_TARGET tomlplusplus)
 
 include(cmake/helpers.cmake)
@@ -79,13 +80,18 @@ sb_library(sb_mtrp DIRECTORIES daemons/mtrp USES sb_system proto_mtrp)
 sb_program(mtrp-ru daemons/mtrp/ru/main.cpp sb_mtrp sb_runtime)
 sb_program(mtrp-pu daemons/mtrp/pu/main.cpp sb_mtrp sb_runtime)
 
+sb_library(sb_hdp DIRECTORIES daemons/hdp/common daemons/hdp/lsr daemons/hdp/bb USES sb_system proto_hdp)
+sb_library(sb_hdp_ledger DIRECTORIES daemons/hdp/ledger USES sb_system PkgConfig::sqlite)
+sb_program(hdp-lsr daemons/hdp/lsr/main.cpp sb_hdp sb_hdp_ledger sb_runtime)
+sb_program(hdp-bb daemons/hdp/bb/main.cpp sb_hdp sb_hdp_ledger sb_runtime)
+
 sb_library(sb_dam DIRECTORIES daemons/damd USES sb_system proto_dam)
 sb_program(damd daemons/damd/main.cpp sb_dam sb_runtime)
 
 sb_library(sb_shell DIRECTORIES sbsh USES sb_system PkgConfig::edit)
 sb_program(sbsh sbsh/main.cpp sb_shell)
 
-sb_library(sb_lab DIRECTORIES netns-lab USES sb_trp sb_ipvp sb_mtrp sb_dam sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
+sb_library(sb_lab DIRECTORIES netns-lab USES sb_trp sb_ipvp sb_mtrp sb_hdp sb_dam sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
 sb_program(sblab netns-lab/cli/main.cpp sb_lab)
 
 include(cmake/package.cmake)
@@ -93,4 +99,5 @@ include(cmake/package.cmake)
 include(CTest)
 if(BUILD_TESTING)
   add_subdirectory(tests)
+  target_link_libraries(unit_tests PRIVATE sb_hdp_ledger)
 endif()

@@ -25,6 +25,9 @@ Report bench_ipvp(const BenchOptions& options);
 Report bench_routes(const BenchOptions& options);
 Report bench_coverage(const BenchOptions& options);
 Report bench_dam(const BenchOptions& options);
+Report bench_hdp(const BenchOptions& options);
+Report bench_hdp_scale(const BenchOptions& options);
+Report bench_hdp_acceptance(const BenchOptions& options);
 Report bench_simulator(const BenchOptions& options);
 
 inline double median(std::vector<double> values) {
@@ -33,6 +36,7 @@ inline double median(std::vector<double> values) {
 }
 
 double heap_megabytes();
+double processor_seconds();
 
 // The 16,777,216 prefixes 100.0.0.0/32 and on.
 inline Prefix filler_prefix(size_t index) {

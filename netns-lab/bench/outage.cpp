@@ -79,6 +79,8 @@ std::array<std::vector<double>, 2> measure_cuts(Lab& lab, size_t cuts,
 }  // namespace
 
 Report bench_outage(const BenchOptions& options) {
+  if (options.protocol == "hdp")
+    throw Error("HDP carries only the paths that are asked for; run: sblab bench hdp");
   const std::string geant = options.datasets + "/zoo/Geant2001.graphml";
   const Topology topology = load_topology(!options.topology.empty() ? options.topology
                                           : os::exists(geant)       ? geant

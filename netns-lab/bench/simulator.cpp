@@ -10,8 +10,6 @@
 namespace sb::lab {
 namespace {
 
-double processor_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
-
 std::vector<Value> measure_simulator(const std::string& source, bool with_tables, Duration span) {
   Deployment deployment = Deployment::plan(load_topology(source), "mtrp");
   if (!with_tables)
@@ -34,6 +32,8 @@ std::vector<Value> measure_simulator(const std::string& source, bool with_tables
 }
 
 }  // namespace
+
+double processor_seconds() { return static_cast<double>(std::clock()) / CLOCKS_PER_SEC; }
 
 double heap_megabytes() {
   const struct mallinfo2 heap = mallinfo2();

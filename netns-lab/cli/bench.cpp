@@ -7,10 +7,12 @@
 namespace sb::lab {
 
 int run_bench(const Invocation& invocation) {
-  constexpr std::array<std::string_view, 9> kNames{"outage", "throughput", "startup",   "trp",     "ipvp",
-                                                   "dam",    "routes",     "simulator", "coverage"};
-  constexpr std::array kBenchmarks{bench_outage, bench_throughput, bench_startup,   bench_trp,     bench_ipvp,
-                                   bench_dam,    bench_routes,     bench_simulator, bench_coverage};
+  constexpr std::array<std::string_view, 12> kNames{"outage",         "throughput", "startup",   "trp",
+                                                    "ipvp",           "dam",        "hdp",       "hdp-scale",
+                                                    "hdp-acceptance", "routes",     "simulator", "coverage"};
+  constexpr std::array kBenchmarks{bench_outage,         bench_throughput, bench_startup,   bench_trp,
+                                   bench_ipvp,           bench_dam,        bench_hdp,       bench_hdp_scale,
+                                   bench_hdp_acceptance, bench_routes,     bench_simulator, bench_coverage};
   BenchOptions bench;
   if (const char* inherited = secure_getenv("SWITCHBACK_DATASETS")) bench.datasets = inherited;
   std::vector<size_t> chosen;

@@ -5,6 +5,7 @@
 #include "libcore/os/program.hpp"
 #include "libcore/report/render.hpp"
 #include "netns-lab/live/process.hpp"
+#include "netns-lab/topology/domains.hpp"
 
 namespace sb::lab {
 
@@ -48,11 +49,15 @@ void TopologySource::add_to(Options& options) {
                                 load_options.locations));
   options.push_back(list_option("without-location", "PLACE", "Leave out those there; repeatable",
                                 load_options.without_locations));
+  options.push_back(
+      number_option("levels", "Split it into domains for HDP, with this many levels of routers and brokers",
+                    2, kMostLevels, levels));
 }
 
 Topology TopologySource::load() const {
   if (source.empty()) throw Error("no topology is named; give a file, or a generator such as ring:12");
   Topology topology = load_topology(source, load_options);
+  if (levels != 0) split_into_domains(topology, levels);
   for (const std::string& note : topology.notes) fmt::print(stderr, "sblab: note: {}\n", printable(note));
   return topology;
 }

@@ -41,6 +41,7 @@ struct OutputFormat {
 struct TopologySource {
   std::string source;
   LoadOptions load_options;
+  uint32_t levels = 0;
 
   void add_to(Options& options);
   // The reader's notes go to standard error.

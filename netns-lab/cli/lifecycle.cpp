@@ -10,7 +10,7 @@ namespace sb::lab {
 namespace {
 
 Table routers_table(const Lab& lab) {
-  Table table{"routers", {"router", "ipv4", "ipv6", "state", "daemons", "pids", "run_dir"}};
+  Table table{"routers", {"router", "ipv4", "ipv6", "state", "daemons", "pids", "run_dir", "id"}};
   const Deployment& deployment = lab.deployment();
   for (NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
     Words daemons;
@@ -23,7 +23,8 @@ Table routers_table(const Lab& lab) {
     }
     table.add_row({lab.topology().nodes[node].name, to_string(loopback_address(node, Family::ipv4)),
                    to_string(loopback_address(node, Family::ipv6)),
-                   lab.faults().is_down(node) ? "failed" : "up", daemons, pids, lab.files().run_dir(node)});
+                   lab.faults().is_down(node) ? "failed" : "up", daemons, pids, lab.files().run_dir(node),
+                   lab.topology().nodes[node].id.empty() ? Value() : lab.topology().nodes[node].id});
   }
   return table;
 }
@@ -66,7 +67,7 @@ int run_up(const Invocation& invocation) {
   if (waits) lab->wait_until_routed();
   lab->stay();
   print_line(fmt::format("lab {} is up{} after {:.1f} s: {} routers, {} links", lab_name.name,
-                         waits ? " and routed" : "", in_seconds(lab->elapsed()), lab->topology().nodes.size(),
+                         waits ? " and routed" : "", in_seconds(lab->elapsed()), lab->deployment().routers(),
                          lab->topology().links.size()));
   return 0;
 }

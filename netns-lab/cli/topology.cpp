@@ -4,21 +4,23 @@
 #include "netns-lab/cli/cli.hpp"
 #include "netns-lab/testbed/oracle.hpp"
 #include "netns-lab/testbed/summary.hpp"
+#include "netns-lab/topology/domains.hpp"
 #include "netns-lab/topology/formats.hpp"
 
 namespace sb::lab {
 namespace {
 
-Report topology_details(const Topology& topology) {
+Report topology_details(Topology topology) {
+  if (std::ranges::all_of(topology.nodes, &std::string::empty, &Node::id)) split_into_domains(topology);
   const Oracle::WeakPoints weak = Oracle(topology).weak_points();
   Table routers{"router_list",
-                {"router", "label", "ipv4", "links", "latitude", "longitude", "articulation_point"}};
+                {"router", "label", "ipv4", "links", "latitude", "longitude", "articulation_point", "id"}};
   for (NodeId id = 0; id < topology.nodes.size(); ++id) {
     const Node& node = topology.nodes[id];
     routers.add_row({node.name, node.label, to_string(loopback_address(id, Family::ipv4)), node.ports.size(),
                      node.position ? node.position->latitude : Value(),
                      node.position ? node.position->longitude : Value(),
-                     std::ranges::binary_search(weak.articulation_points, id)});
+                     std::ranges::binary_search(weak.articulation_points, id), node.id});
   }
   Table links{"link_list", {"ends", "costs", "bandwidth_bps", "delay_ms", "bridge"}};
   for (LinkId id = 0; id < topology.links.size(); ++id) {

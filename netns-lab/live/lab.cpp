@@ -7,6 +7,7 @@
 
 #include "libcore/control/control.hpp"
 #include "libcore/types/units.hpp"
+#include "netns-lab/live/pipeline.hpp"
 #include "netns-lab/protocols/protocol.hpp"
 
 namespace sb::lab {
@@ -41,6 +42,7 @@ std::unique_ptr<Lab> Lab::create(const std::string& name, Deployment deployment)
   lab->save();
   for (NodeId node = 0; node < routers; ++node) os::make_directories(files.run_dir(node));
   lab->wiring_.build();
+  if (find_protocol(lab->deployment().protocol).needs_management()) lab->wiring_.add_management();
   return lab;
 }
 
@@ -93,6 +95,9 @@ void Lab::start_all() {
 }
 
 void Lab::wait_until_routed(Duration patience) {
+  if (!wait_until([this] { return find_protocol(deployment().protocol).is_ready(*this); }, patience))
+    throw Error("after {}, the daemons are not ready; see the logs with 'sblab up --no-wait'",
+                to_string(patience));
   std::vector<Probe> missing = connected_pairs();
   const auto routed = [&] {
     check_daemons();
@@ -142,6 +147,10 @@ void Lab::impair(LinkId link, const Impairment& impairment) {
   wiring_.route_through_taps(link, faults());
 }
 
+void Lab::set_management_cut(NodeId node, bool cut) {
+  if (find_protocol(deployment().protocol).needs_management()) wiring_.set_management_cut(node, cut);
+}
+
 std::string Lab::path_of(ProcessId process, std::string_view extension) const {
   const Process& which = deployment().processes[process];
   return fmt::format("{}/{}.{}", files_.run_dir(which.node), which.program, extension);
@@ -171,6 +180,11 @@ void Lab::wipe_state(ProcessId process) { std::filesystem::remove_all(path_of(pr
 std::optional<Reply> Lab::command(ProcessId process, const Words& words) {
   const Process& which = deployment().processes[process];
   return control::ask(files_.run_dir(which.node), which.program, words);
+}
+
+void Lab::request(ProcessId process, const Words& words) {
+  const Process& which = deployment().processes[process];
+  if (is_running(process)) Pipeline(files_.run_dir(which.node), which.program).send(words);
 }
 
 void Lab::check_daemons() const {

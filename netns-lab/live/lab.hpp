@@ -27,11 +27,13 @@ class Lab final : public Testbed {
   void wait_until_routed(Duration patience = 120s);
 
   void impair(LinkId link, const Impairment& impairment) override;
+  void set_management_cut(NodeId node, bool cut) override;
   void start_process(ProcessId process) override;
   void end_process(ProcessId process, Ending how) override;
   bool is_running(ProcessId process) const override { return handle_of(process).has_value(); }
   void wipe_state(ProcessId process) override;
   std::optional<Reply> command(ProcessId process, const Words& words) override;
+  void request(ProcessId process, const Words& words) override;
   Duration elapsed() const override { return monotonic_time() - created_; }
   void wait(Duration duration) override;
   std::vector<Probe> undelivered(const std::vector<Probe>& probes) override;

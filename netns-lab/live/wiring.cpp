@@ -32,6 +32,30 @@ void Wiring::build() {
   }
 }
 
+void Wiring::add_management() {
+  constexpr PortId kInterface{99};
+  netlink::Batch batch;
+  add_bridge(batch, kManagementBridge, "mgmt");
+  for (NodeId node = 0; node < topology_.nodes.size(); ++node) {
+    const os::Fd name_space = sandbox_.open_namespace(node);
+    netlink::add_veth(batch, {fmt::format("r{}mgmt", node + 1), management_port(node)},
+                      {"mgmt", kInterface, {}, name_space.get()}, 1500);
+    netlink::change_link(batch, management_port(node), true).put(IFLA_MASTER, kManagementBridge);
+    socket_.require(batch, "cannot create the management network");
+    netlink::suppress_link_local(batch, kInterface);
+    netlink::add_address(batch, kInterface, management_address(node), kManagementPrefixLength);
+    netlink::change_link(batch, kInterface, true);
+    sandbox_.open_netlink(node).require(batch, "cannot join the management network");
+    netlink::find_link(socket_, management_port(node));
+  }
+}
+
+void Wiring::set_management_cut(NodeId node, bool cut) {
+  netlink::Batch batch;
+  netlink::change_link(batch, management_port(node)).put(IFLA_MASTER, cut ? PortId{} : kManagementBridge);
+  send(batch);
+}
+
 void Wiring::add_bridge(netlink::Batch& batch, PortId index, const std::string& name) {
   const ifinfomsg header{
       .ifi_index = static_cast<int>(raw(index)), .ifi_flags = IFF_UP, .ifi_change = IFF_UP};

@@ -15,6 +15,9 @@ class Wiring {
   Wiring(const Topology& topology, const Sandbox& sandbox);
 
   void build();
+  // A switch, to which every machine has an interface called mgmt.
+  void add_management();
+  void set_management_cut(NodeId node, bool cut);
   void apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted,
              netlink::Batch& batch);
   void send(netlink::Batch& batch) { socket_.require(batch, "cannot change a link"); }
@@ -43,6 +46,8 @@ class Wiring {
   static PortId index(LinkId link, size_t offset) {
     return PortId{static_cast<uint32_t>(kFirstIndex + link * kIndexesPerLink + offset)};
   }
+  static constexpr PortId kManagementBridge{99'999};
+  static PortId management_port(NodeId node) { return PortId{static_cast<uint32_t>(100'000 + node)}; }
   static PortId bridge(LinkId link) { return index(link, 0); }
   static PortId tap_bridge(EndId end) { return index(end.link, 300 + end.end); }
   static PortId tap(EndId end) { return index(end.link, 600 + end.end); }

@@ -12,7 +12,7 @@ class NoProtocol final : public Protocol {
 
 std::vector<const Protocol*> all_protocols() {
   static const NoProtocol kNone;
-  return {&trp_protocol(), &ipvp_protocol(), &mtrp_protocol(), &dam_protocol(), &kNone};
+  return {&trp_protocol(), &ipvp_protocol(), &mtrp_protocol(), &hdp_protocol(), &dam_protocol(), &kNone};
 }
 
 }  // namespace

@@ -18,9 +18,22 @@ class Protocol {
   virtual void complete(Deployment& /*deployment*/) const {}
   // Chooses settings and extra daemons for one chaos run.
   virtual void vary(Deployment& /*deployment*/, Random& /*random*/) const {}
+  // Steps of the scenario language that users might take before a fault of a chaos run.
+  virtual Words random_requests(const Simulator& /*simulator*/, Random& /*random*/) const { return {}; }
+  // What it promises of a chaos run beyond the usual checks, which have passed.
+  virtual Violations after_chaos(Simulator& /*simulator*/) const { return {}; }
+
+  // Whether every machine has an interface on a management network, apart from the topology's links.
+  virtual bool needs_management() const { return false; }
+  // Removes the probes that it does not promise to deliver by itself.
+  virtual void keep_promised(const Deployment& /*deployment*/, std::vector<Probe>& /*probes*/) const {}
+  // Whether a network without faults has finished starting, as far as probes cannot tell.
+  virtual bool is_ready(Testbed& /*testbed*/) const { return true; }
 
   // The types of message that a settled network still sends.
   virtual bool is_periodic(std::string_view type) const { return type == "hello"; }
+  // Whether it keeps asking for what it is refused. Messages and labels then never rest, and only routes do.
+  virtual bool retries_for_ever() const { return false; }
   // Longer than any timer after which a silent network may act again.
   virtual Duration quiet_time() const { return 2s; }
   // The components of the oracle in which the protocol promises to route.
@@ -35,6 +48,7 @@ class Protocol {
 const Protocol& trp_protocol();
 const Protocol& ipvp_protocol();
 const Protocol& mtrp_protocol();
+const Protocol& hdp_protocol();
 const Protocol& dam_protocol();
 
 // These throw for an unknown name.

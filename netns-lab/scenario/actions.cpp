@@ -1,6 +1,7 @@
 // The steps that change something.
 #include "libcore/report/render.hpp"
 #include "libcore/types/units.hpp"
+#include "netns-lab/protocols/protocol.hpp"
 #include "netns-lab/scenario/step.hpp"
 
 namespace sb::lab {
@@ -41,6 +42,7 @@ void restore_all(Testbed& testbed) {
     for (const EndId port : testbed.topology().nodes[node].ports) {
       if (testbed.faults().cut(port) != Cut::none) testbed.set_cut(port, Cut::none);
     }
+    testbed.set_management_cut(node, false);
     testbed.set_router_down(node, false);
   }
 }
@@ -48,6 +50,13 @@ void restore_all(Testbed& testbed) {
 Step parse_fault(WordReader& reader, bool fail) {
   if (!fail && reader.accept("all")) return without_remark(restore_all);
   if (reader.accept("partition")) return parse_partition(reader, fail);
+  if (reader.accept("management")) {
+    return without_remark([node = reader.take_node(), fail](Testbed& testbed) {
+      if (!find_protocol(testbed.deployment().protocol).needs_management())
+        throw Error("only a lab of HDP has a management network; fail a link instead");
+      testbed.set_management_cut(node, fail);
+    });
+  }
   if (reader.accept("router")) {
     return without_remark(
         [node = reader.take_node(), fail](Testbed& testbed) { testbed.set_router_down(node, fail); });
@@ -120,6 +129,13 @@ Step parse_command(WordReader& reader) {
   };
 }
 
+Step parse_request(WordReader& reader) {
+  const ProcessId process = reader.take_process();
+  return without_remark([process, words = split_words(join(reader.take_rest(), " "))](Testbed& testbed) {
+    testbed.request(process, words);
+  });
+}
+
 Step parse_verb(WordReader& reader) {
   const std::string verb = reader.take("a command");
   if (verb == "fail" || verb == "restore") return parse_fault(reader, verb == "fail");
@@ -130,14 +146,15 @@ Step parse_verb(WordReader& reader) {
   if (verb == "traffic") return parse_traffic(reader);
   if (verb == "trace") return parse_trace(reader);
   if (verb == "command") return parse_command(reader);
+  if (verb == "request") return parse_request(reader);
   if (verb == "expect") return parse_expectation(reader);
   if (verb == "wait") {
     return without_remark(
         [time = parse_duration(reader.take("a duration"))](Testbed& testbed) { testbed.wait(time); });
   }
-  const Words known{"fail", "restore", "flap",     "impair",   "start",   "stop",
-                    "kill", "restart", "traffic",  "trace",    "command", "expect",
-                    "wait", "host",    "topology", "protocol", "option",  "daemon"};
+  const Words known{"fail",     "restore",  "flap",   "impair",  "start",  "stop", "kill",
+                    "restart",  "traffic",  "trace",  "command", "expect", "wait", "host",
+                    "topology", "protocol", "option", "daemon",  "request"};
   throw Error("unknown command {}{}", quote(verb), suggestion(verb, known));
 }
 

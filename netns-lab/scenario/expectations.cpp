@@ -73,6 +73,17 @@ Complaint parse_row(WordReader& reader) {
   };
 }
 
+Complaint parse_refusal(WordReader& reader) {
+  const ProcessId process = reader.take_process();
+  const Words command = split_words(reader.take("a command in quotes"));
+  return [=, wanted = reader.take("a part of the error")](Testbed& testbed) -> std::string {
+    const auto reply = testbed.command(process, command);
+    if (!reply) return "the daemon is not running";
+    if (reply->status == Reply::Status::ok) throw Error("the command has succeeded");
+    return reply->error.find(wanted) != std::string::npos ? "" : "the error is: " + reply->error;
+  };
+}
+
 // Ends the flows.
 Step parse_loss(WordReader& reader, bool as_outage) {
   const std::string limit = reader.take(as_outage ? "the longest outage" : "the most packets lost");
@@ -95,9 +106,9 @@ Step parse_loss(WordReader& reader, bool as_outage) {
 }  // namespace
 
 Step parse_expectation(WordReader& reader) {
-  constexpr std::array<std::string_view, 6> kKinds{"reachable", "unreachable", "path",
-                                                   "row",       "loss",        "outage"};
-  constexpr std::array kParsers{parse_reachable, parse_unreachable, parse_path, parse_row};
+  constexpr std::array<std::string_view, 7> kKinds{"reachable", "unreachable", "path",  "row",
+                                                   "refusal",   "loss",        "outage"};
+  constexpr std::array kParsers{parse_reachable, parse_unreachable, parse_path, parse_row, parse_refusal};
   const size_t kind = parse_choice(reader.take("what to expect"), kKinds);
   if (kind >= kParsers.size()) return parse_loss(reader, kKinds.at(kind) == "outage");
   const Duration patience = parse_duration(reader.take_trailing("within").value_or("60s"));

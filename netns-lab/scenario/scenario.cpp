@@ -4,6 +4,8 @@
 
 #include "libcore/os/file.hpp"
 #include "libcore/types/units.hpp"
+#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/topology/domains.hpp"
 #include "netns-lab/topology/formats.hpp"
 #include "netns-lab/topology/load.hpp"
 
@@ -46,6 +48,12 @@ std::vector<Statement> statements_of(const TextFile& file) {
   return statements;
 }
 
+// As it would run, with what the protocol fills in.
+void check_flags(Deployment deployment, ProcessId process) {
+  find_protocol(deployment.protocol).complete(deployment);
+  configure_daemon(deployment.processes[process]);
+}
+
 void set_up(const Words& words, Scenario& scenario) {
   Deployment& deployment = scenario.deployment;
   WordReader reader(words, deployment);
@@ -55,6 +63,8 @@ void set_up(const Words& words, Scenario& scenario) {
     const std::string source = reader.take("a file or a generator");
     const std::string beside = std::filesystem::path(scenario.file.name).parent_path() / source;
     deployment.topology = load_topology(os::exists(beside) ? beside : source);
+    if (reader.accept("levels"))
+      split_into_domains(deployment.topology, parse_integer(reader.take("a number"), 2, kMostLevels));
   } else if (reader.accept("host")) {
     deployment.hosts.insert(reader.take_node());
   } else if (reader.accept("protocol")) {
@@ -63,12 +73,13 @@ void set_up(const Words& words, Scenario& scenario) {
     const NodeId node = reader.take_node();
     const std::string program = reader.take("a daemon");
     const ProcessId process = deployment.ensure_process(node, program, reader.take_rest());
-    configure_daemon(deployment.processes[process]);
+    check_flags(deployment, process);
   } else {
     reader.accept("option");
     const std::string program = reader.take("a daemon");
     deployment.add_arguments(program, reader.take_rest());
-    configure_daemon(*std::ranges::find(deployment.processes, program, &Process::program));
+    const auto first = std::ranges::find(deployment.processes, program, &Process::program);
+    check_flags(deployment, static_cast<ProcessId>(first - deployment.processes.begin()));
   }
   reader.finish();
 }

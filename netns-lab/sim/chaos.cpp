@@ -34,6 +34,7 @@ class Chaos {
     // Sometimes the faults strike a network that is still starting.
     pause(random_.chance(0.7) ? 3s : random_.up_to(200ms));
     for (size_t faults = 2 + random_.below(14); faults > 0 && result_.violations.empty(); --faults) {
+      for (const std::string& line : protocol_.random_requests(simulator_, random_)) perform(line);
       perform(random_fault());
       constexpr std::array<Duration, 4> kScales{1ms, 40ms, 400ms, 4s};
       pause(random_.up_to(kScales.at(random_.below(kScales.size()))));
@@ -41,6 +42,7 @@ class Chaos {
     if (!result_.violations.empty()) return result_;
     calm();
     result_.violations = settle_and_check(simulator_);
+    if (result_.violations.empty()) result_.violations = protocol_.after_chaos(simulator_);
     return result_;
   }
 
@@ -123,6 +125,7 @@ class Chaos {
 
   Simulator& simulator_;
   const Topology& topology_;
+  const Protocol& protocol_ = find_protocol(simulator_.deployment().protocol);
   Random& random_;
   std::set<std::string> impaired_;
   ChaosRun result_{.topology = topology_.name};

@@ -4,6 +4,28 @@
 #include "netns-lab/protocols/protocol.hpp"
 
 namespace sb::lab {
+namespace {
+
+// Waits until the routes have rested, and then for a moment at which nothing is being tried.
+Violations settle_between_retries(Simulator& simulator, const Protocol& protocol, Duration limit) {
+  const Duration start = simulator.elapsed();
+  const auto triggered = [&] {
+    SentMessages sent = simulator.sent();
+    std::erase_if(sent, [&](const auto& entry) { return protocol.is_periodic(entry.first); });
+    return sent;
+  };
+  for (SentMessages before = triggered(); simulator.elapsed() - start <= limit;) {
+    const Duration rested_at =
+        std::max(start, simulator.statistics().last_route_change) + protocol.quiet_time();
+    simulator.wait(std::max<Duration>(rested_at - simulator.elapsed(), 50ms));
+    const SentMessages after = triggered();
+    if (std::exchange(before, after) == after) return {};
+  }
+  return {
+      {"quiet", fmt::format("after {}, routes still change, or messages never pause", sb::to_string(limit))}};
+}
+
+}  // namespace
 
 Inspection::Inspection(const Simulator& looked_at, size_t sample_above)
     : simulator(looked_at), faults(simulator.routing_faults()), oracle(simulator.topology(), faults) {
@@ -21,6 +43,7 @@ Inspection::Inspection(const Simulator& looked_at, size_t sample_above)
 
 Violations settle(Simulator& simulator, Duration limit) {
   const Protocol& protocol = find_protocol(simulator.deployment().protocol);
+  if (protocol.retries_for_ever()) return settle_between_retries(simulator, protocol, limit);
   const Duration start = simulator.elapsed();
   Duration last_activity = start;
   std::string activity = "the FIBs still change";

@@ -62,7 +62,7 @@ Report describe_run(const Simulator& simulator) {
   Table run = Table::record("run");
   run.field("topology", simulator.topology().name)
       .field("protocol", simulator.deployment().protocol)
-      .field("routers", simulator.topology().nodes.size())
+      .field("routers", simulator.deployment().routers())
       .field("links", simulator.topology().links.size())
       .field("converged_ms", in_milliseconds(statistics.last_path_change))
       .field("simulated_ms", in_milliseconds(simulator.elapsed()))

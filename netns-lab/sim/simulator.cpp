@@ -100,7 +100,11 @@ void Simulator::boot(ProcessId process) {
       RouterId{loopback_address(node, Family::ipv4).v4_number()});
   // As on a real machine, epochs grow with time and end in random bits.
   const Epoch epoch{uint64_t{1} << 60 | ++boots_ << 20 | random_.below(1 << 20)};
-  instance.engine = instance.daemon->start({*instance.fib, id, epoch, now_, instance.saved_state});
+  std::vector<Record> records;
+  for (const auto& [key, value] : instance.ledger) records.push_back({key.first, key.second, value});
+  instance.journal = Journal(std::move(records));
+  instance.engine = instance.daemon->start(
+      {*instance.fib, id, epoch, now_, instance.saved_state, LargeFrames::any, &instance.journal});
   const CommonSettings& settings = instance.daemon->common();
   const auto seed = std::bit_cast<wire::Key>(std::array<Epoch, 4>{epoch});
   instance.engine->handle_link_settings(
@@ -120,7 +124,27 @@ void Simulator::end_process(ProcessId process, Ending /*how*/) {
   if (instance.table) tables_[deployment().processes[process].node][*instance.table].fib = nullptr;
   instance.engine.reset();
   instance.fib.reset();
+  instance.waiting.clear();
   streams_.process_ended(process);
+}
+
+void Simulator::wipe_state(ProcessId process) {
+  instances_[process].saved_state.clear();
+  instances_[process].ledger.clear();
+}
+
+void Simulator::set_management_cut(NodeId node, bool cut) {
+  if (cut) {
+    management_cuts_.insert(node);
+  } else if (management_cuts_.erase(node) != 0) {
+    streams_.retry();
+  }
+}
+
+std::optional<Instant> Simulator::management_arrival(NodeId from, NodeId to) {
+  if (from != to && (is_management_cut(from) || is_management_cut(to))) return std::nullopt;
+  const Instant leaves = options_.processor_clock ? std::max(now_, busy_until_[from]) : now_;
+  return leaves + (from == to ? kLocalStreamDelay : kDefaultDelay);
 }
 
 void Simulator::report_port(ProcessId process, size_t port, bool carrier) {
@@ -165,18 +189,36 @@ std::optional<Instant> Simulator::stream_arrival(NodeId from, NodeId to, std::op
 
 void Simulator::tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) {
   ++statistics_.deliveries;
+  const Duration before = options_.processor_clock ? options_.processor_clock() : Duration();
   event(*instances_[process].engine, now_);
+  if (options_.processor_clock) {
+    Instant& busy_until = busy_until_[deployment().processes[process].node];
+    busy_until = std::max(busy_until, now_) + (options_.processor_clock() - before);
+  }
   settle(process);
 }
 
 std::optional<Reply> Simulator::command(ProcessId process, const Words& words) {
   if (!instances_[process].engine) return std::nullopt;
-  Reply reply = instances_[process].engine->handle_command(words, Host(), now_);
-  answer_.reset();
+  const auto answer = std::make_shared<std::optional<Reply>>();
+  submit(process, words, [answer](const Reply& reply) { *answer = reply; });
+  wait_until([&] { return answer->has_value(); }, 30s);
+  return *answer;
+}
+
+void Simulator::submit(ProcessId process, const Words& words,
+                       const std::function<void(const Reply&)>& answered) {
+  Instance& instance = instances_[process];
+  if (!instance.engine) return;
+  const Reply reply = instance.engine->handle_command(words, Host(), now_);
+  if (reply.deferred) instance.waiting[*reply.deferred] = answered;
   settle(process);
-  if (!reply.deferred) return reply;
-  wait_until([&] { return answer_.has_value(); }, 30s);
-  return answer_;
+  if (!reply.deferred) answered(reply);
+}
+
+Report Simulator::show(ProcessId process, const Words& words) const {
+  if (!instances_[process].engine) return {};
+  return instances_[process].engine->handle_command(words, Host(), now_).report;
 }
 
 void Simulator::wait(Duration duration) {
@@ -211,11 +253,15 @@ void Simulator::handle(const Arrival& arrival) {
 void Simulator::settle(ProcessId process) {
   Instance& instance = instances_[process];
   if (instance.fib->has_changes()) note_fib_changes(*instance.fib);
+  if (instance.journal.has_changes()) commit(instance);
   while (auto polled = instance.engine->poll_output(now_)) {
     std::visit(Overloaded{
                    [&](output::Frame& frame) { transmit(process, std::move(frame)); },
                    [](output::CheckPort&) {},
-                   [&](output::Answer& answer) { answer_ = std::move(answer.reply); },
+                   [&](output::Answer& answer) {
+                     if (const auto waiting = instance.waiting.extract(answer.ticket))
+                       waiting.mapped()(answer.reply);
+                   },
                    [&](output::SaveState& save) { instance.saved_state = std::move(save.state); },
                    [&](output::Log& log) {
                      if (!options_.log) return;
@@ -236,9 +282,20 @@ void Simulator::settle(ProcessId process) {
   if (deadline < instance.wake_at) queue_.push(instance.wake_at = deadline, Wake{process});
 }
 
+void Simulator::commit(Instance& instance) {
+  for (Record& record : instance.journal.take_changes()) {
+    if (record.value) {
+      instance.ledger[{record.kind, record.key}] = std::move(*record.value);
+    } else {
+      instance.ledger.erase({record.kind, record.key});
+    }
+  }
+}
+
 void Simulator::note_fib_changes(Fib& fib) {
   const FibChanges changes = fib.take_changes();
   statistics_.last_fib_change = elapsed();
+  if (!changes.groups.empty() || !changes.routes.empty()) statistics_.last_route_change = elapsed();
   if (!changes.adjacencies.empty() || !changes.groups.empty() || !changes.routes.empty() ||
       std::ranges::any_of(changes.labels, [&](Label label) { return fib.labels.find(label) != nullptr; })) {
     statistics_.last_path_change = elapsed();

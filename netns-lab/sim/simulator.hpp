@@ -14,6 +14,9 @@ struct SimOptions {
   std::function<void(const std::string&)> log;
   std::function<void(Duration elapsed)> progress;  // Called now and then.
   std::function<std::unique_ptr<Daemon>(const Process&)> configure = configure_daemon;
+  // If set, what a daemon sends on the management network leaves as late as this clock says that it took to
+  // compute. A seed then no longer decides the run.
+  std::function<Duration()> processor_clock;
 };
 
 struct SimStatistics {
@@ -21,8 +24,9 @@ struct SimStatistics {
   Traffic stream_writes;
   uint64_t deliveries = 0;  // Frames and pieces of streams handed to engines.
   Duration last_fib_change{};
-  Duration last_path_change{};  // The same, not counting the removal of labels.
-  uint64_t digest = 0;          // Of every frame and its time: equal for equal runs.
+  Duration last_path_change{};   // The same, not counting the removal of labels.
+  Duration last_route_change{};  // Of routes and groups only.
+  uint64_t digest = 0;           // Of every frame and its time: equal for equal runs.
 };
 
 // Drives the production engines, on their real encoded messages, in virtual time. All chance comes from the
@@ -36,17 +40,27 @@ class Simulator final : public Testbed, private Streams::Network {
   explicit Simulator(Deployment planned, SimOptions options = {});
 
   void impair(LinkId link, const Impairment& impairment) override;
+  void set_management_cut(NodeId node, bool cut) override;
   void start_process(ProcessId process) override;
   void end_process(ProcessId process, Ending how) override;
   bool is_running(ProcessId process) const override { return instances_[process].wanted; }
-  void wipe_state(ProcessId process) override { instances_[process].saved_state.clear(); }
+  void wipe_state(ProcessId process) override;
   std::optional<Reply> command(ProcessId process, const Words& words) override;
+  void request(ProcessId process, const Words& words) override {
+    submit(process, words, [](const Reply&) {});
+  }
   Duration elapsed() const override { return now_.time_since_epoch(); }
   void wait(Duration duration) override;
   std::vector<Probe> undelivered(const std::vector<Probe>& probes) override;
   Trace trace(const Probe& probe) override;
   void start_flow(const Probe& probe, Duration interval) override;
   std::vector<FlowResult> finish_flows() override;
+
+  // Calls back when the answer comes, unless the daemon ends first.
+  void submit(ProcessId process, const Words& words, const std::function<void(const Reply&)>& answered);
+  // For a command that changes nothing, and is answered at once.
+  Report show(ProcessId process, const Words& words) const;
+  bool is_management_cut(NodeId node) const { return management_cuts_.contains(node); }
 
   Forwarder forwarder() const { return {topology(), tables_, faults()}; }
   const Forwarder::Tables& tables() const { return tables_; }
@@ -81,6 +95,9 @@ class Simulator final : public Testbed, private Streams::Network {
     std::vector<Attachment> ports;
     Instant wake_at = kNever;
     Bytes saved_state;
+    Journal journal;
+    std::map<std::pair<std::string, int64_t>, Bytes> ledger;
+    std::map<Ticket, std::function<void(const Reply&)>> waiting;
   };
   struct Wire {
     Impairment properties;
@@ -110,6 +127,7 @@ class Simulator final : public Testbed, private Streams::Network {
   void apply_faults(const std::vector<EndId>& ends, const Faults& before) override;
   std::optional<Instant> stream_arrival(NodeId from, NodeId to, std::optional<EndId> over,
                                         size_t bytes) override;
+  std::optional<Instant> management_arrival(NodeId from, NodeId to) override;
   void at(Instant when, std::function<void()> action) override { queue_.push(when, std::move(action)); }
   void tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) override;
 
@@ -126,6 +144,7 @@ class Simulator final : public Testbed, private Streams::Network {
   static void handle(const std::function<void()>& action) { action(); }
   void settle(ProcessId process);
   void note_fib_changes(Fib& fib);
+  static void commit(Instance& instance);
   void transmit(ProcessId process, output::Frame frame);
   void send_flow_packet(const std::shared_ptr<SimFlow>& flow);
   void move_flow_packet(const std::shared_ptr<SimFlow>& flow, size_t number, Packet packet, int ttl);
@@ -141,7 +160,8 @@ class Simulator final : public Testbed, private Streams::Network {
   Streams streams_;
   std::unique_ptr<Oracle> connectivity_;  // For streams; made when needed.
   std::vector<std::shared_ptr<SimFlow>> flows_;
-  std::optional<Reply> answer_;  // To the command that is under way.
+  std::set<NodeId> management_cuts_;
+  std::unordered_map<NodeId, Instant> busy_until_;  // With a processor clock.
   SimStatistics statistics_;
   SentMessages sent_by_ended_;
   uint64_t boots_ = 0;

@@ -21,9 +21,15 @@ void Streams::carry_out(ProcessId process, const output::Listen& listen) {
   listeners_[{deployment_.processes[process].node, service_of(listen.endpoint)}] = process;
 }
 
-// Finds the router with that link-local or loopback address.
+// Finds the router with that link-local, management or loopback address.
 bool Streams::resolve(const TcpEndpoint& endpoint, Connection& connection) const {
   const Topology& topology = deployment_.topology;
+  if (Prefix::of(management_address(0), kManagementPrefixLength).contains(endpoint.address)) {
+    const NodeId node = endpoint.address.v4_number() - management_address(0).v4_number();
+    if (node >= topology.nodes.size()) return false;
+    connection.sides[1].node = node;
+    return connection.is_on_management = true;
+  }
   if (endpoint.scope == PortId{}) {
     const auto& bytes = endpoint.address.bytes;
     const size_t last = endpoint.address.size() - 1;
@@ -91,8 +97,11 @@ void Streams::push(const Shared& connection, size_t from, Piece piece) {
 void Streams::pump(const Shared& connection, size_t from) {
   Side& side = connection->sides[from];
   for (; !side.waiting.empty(); side.waiting.pop_front()) {
-    const auto arrival = network_.stream_arrival(side.node, connection->sides[1 - from].node, side.over,
-                                                 side.waiting.front().data.size());
+    const NodeId to = connection->sides[1 - from].node;
+    const auto arrival =
+        connection->is_on_management
+            ? network_.management_arrival(side.node, to)
+            : network_.stream_arrival(side.node, to, side.over, side.waiting.front().data.size());
     if (!arrival) {
       blocked_.emplace_back(connection, from);
       return;

@@ -16,6 +16,8 @@ class Streams {
     // When bytes sent now arrive, or nothing while there is no way. `over` pins them to one link.
     virtual std::optional<Instant> stream_arrival(NodeId from, NodeId to, std::optional<EndId> over,
                                                   size_t bytes) = 0;
+    // The same, on the management network.
+    virtual std::optional<Instant> management_arrival(NodeId from, NodeId to) = 0;
     virtual void at(Instant when, std::function<void()> action) = 0;
     virtual void tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) = 0;
   };
@@ -51,6 +53,7 @@ class Streams {
   struct Connection {
     std::array<Side, 2> sides;  // The caller's first.
     Listener listener;
+    bool is_on_management = false;
   };
 
   bool resolve(const TcpEndpoint& endpoint, Connection& connection) const;

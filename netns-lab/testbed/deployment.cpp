@@ -28,6 +28,20 @@ bool Process::has_argument_starting(std::string_view start) const {
   return std::ranges::any_of(arguments, [&](const std::string& word) { return word.starts_with(start); });
 }
 
+Words Process::values_of(std::string_view flag) const {
+  Words values;
+  for (size_t i = 0; i < arguments.size(); ++i) {
+    const auto [name, value] = split_once(arguments[i], '=');
+    if (name != flag) continue;
+    if (name != arguments[i]) {
+      values.emplace_back(value);
+    } else if (i + 1 < arguments.size()) {
+      values.push_back(arguments[++i]);
+    }
+  }
+  return values;
+}
+
 Deployment Deployment::plan(Topology topology, const std::string& protocol, std::set<NodeId> hosts) {
   Deployment deployment{std::move(topology), protocol, {}, std::move(hosts)};
   find_protocol(protocol).deploy(deployment);
@@ -85,6 +99,16 @@ ProcessId Deployment::find_process(NodeId node, const std::string& program) cons
     if (processes[id].node == node && processes[id].program == program) return id;
   }
   throw Error("{} does not run on {}", quote(program), topology.nodes[node].name);
+}
+
+NodeId Deployment::add_server(const std::string& name) {
+  topology.nodes.push_back({name, name});
+  return *hosts.insert(topology.nodes.size() - 1).first;
+}
+
+size_t Deployment::routers() const {
+  const auto is_server = [this](NodeId host) { return topology.nodes[host].ports.empty(); };
+  return topology.nodes.size() - static_cast<size_t>(std::ranges::count_if(hosts, is_server));
 }
 
 std::unique_ptr<Daemon> configure_daemon(const Process& process) {

@@ -15,6 +15,8 @@ struct Process {
   Words arguments;  // All but the directories, which the testbed chooses.
 
   bool has_argument_starting(std::string_view start) const;
+  // Those of a flag such as "--id", however they are written.
+  Words values_of(std::string_view flag) const;
 };
 
 // A topology, and the daemons on it with their flags. The lab and the simulator both start from one.
@@ -36,6 +38,10 @@ struct Deployment {
   void set_dataplane(DataplaneKind kind, std::optional<NodeId> node = std::nullopt);
   void set_hello_interval(const std::string& interval);
   ProcessId find_process(NodeId node, const std::string& program) const;
+  // Adds a host that has no links, and is reached over the management network.
+  NodeId add_server(const std::string& name);
+  // Servers do not count.
+  size_t routers() const;
 };
 
 // With its flags read; throws what the real program would print.

@@ -5,6 +5,7 @@
 #include <boost/graph/breadth_first_search.hpp>
 #include <boost/graph/compressed_sparse_row_graph.hpp>
 #include <boost/graph/connected_components.hpp>
+#include <boost/graph/dijkstra_shortest_paths.hpp>
 #include <boost/graph/dijkstra_shortest_paths_no_color_map.hpp>
 
 namespace sb::lab {
@@ -79,6 +80,40 @@ Oracle::WeakPoints Oracle::weak_points() const {
     }
   }
   return result;
+}
+
+std::optional<std::vector<EndId>> constrained_path(const Topology& topology, const Faults& faults,
+                                                   NodeId from, NodeId to,
+                                                   const std::function<bool(EndId)>& has_room) {
+  struct Way {
+    uint64_t cost;
+    EndId leaves_by;
+  };
+  boost::adjacency_list<boost::vecS, boost::vecS, boost::directedS, boost::no_property, Way> graph(
+      topology.nodes.size());
+  for (NodeId node = 0; node < topology.nodes.size(); ++node) {
+    for (const EndId own : topology.nodes[node].ports) {
+      if (!faults.state(own).works() || !has_room(own)) continue;
+      for (EndId far{own.link, 0}; far.end < topology.links[own.link].ends.size(); ++far.end) {
+        if (far != own && faults.state(far).works())
+          boost::add_edge(node, topology.end(far).node, {topology.end(own).cost.value_or(1), own}, graph);
+      }
+    }
+  }
+  std::vector<decltype(graph)::edge_descriptor> arrivals(topology.nodes.size());
+  std::vector<uint64_t> costs(topology.nodes.size());
+  boost::dijkstra_shortest_paths_no_color_map(
+      graph, from,
+      boost::distance_map(costs.data())
+          .weight_map(boost::get(&Way::cost, graph))
+          .visitor(boost::make_dijkstra_visitor(
+              boost::record_edge_predecessors(arrivals.data(), boost::on_edge_relaxed()))));
+  if (costs[to] == Oracle::kUnreachable) return std::nullopt;
+  std::vector<EndId> path;
+  for (NodeId node = to; node != from; node = boost::source(arrivals[node], graph))
+    path.push_back(graph[arrivals[node]].leaves_by);
+  std::ranges::reverse(path);
+  return path;
 }
 
 }  // namespace sb::lab

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <functional>
 #include <memory>
 
 #include "netns-lab/testbed/faults.hpp"
@@ -37,5 +38,11 @@ class Oracle {
   std::vector<size_t> component_;
   size_t components_ = 0;
 };
+
+// The cheapest path that leaves each router by a port that has room, as the ends by which it leaves. Nothing
+// if there is none. This too is Boost.Graph's.
+std::optional<std::vector<EndId>> constrained_path(const Topology& topology, const Faults& faults,
+                                                   NodeId from, NodeId to,
+                                                   const std::function<bool(EndId)>& has_room);
 
 }  // namespace sb::lab

@@ -89,6 +89,7 @@ std::vector<Probe> Testbed::connected_pairs() const {
       for (const Family family : kFamilies) probes.push_back({from, to, family});
     }
   }
+  find_protocol(deployment_.protocol).keep_promised(deployment_, probes);
   return probes;
 }
 

@@ -58,6 +58,8 @@ class Testbed {
   // A router that fails loses its daemons at once, and its neighbours lose carrier.
   void set_router_down(NodeId node, bool down);
   virtual void impair(LinkId link, const Impairment& impairment) = 0;
+  // Silently cuts a machine off from the management network, if there is one, or joins it again.
+  virtual void set_management_cut(NodeId node, bool cut) = 0;
 
   // Each does nothing if the process is in that state already.
   virtual void start_process(ProcessId process) = 0;
@@ -67,6 +69,8 @@ class Testbed {
   virtual void wipe_state(ProcessId process) = 0;
   // Nothing if the daemon is not running.
   virtual std::optional<Reply> command(ProcessId process, const Words& words) = 0;
+  // The same, without waiting for the answer.
+  virtual void request(ProcessId process, const Words& words) = 0;
 
   virtual Duration elapsed() const = 0;
   virtual void wait(Duration duration) = 0;
@@ -80,7 +84,7 @@ class Testbed {
   virtual void start_flow(const Probe& probe, Duration interval) = 0;
   virtual std::vector<FlowResult> finish_flows() = 0;
 
-  // A probe of each family for every pair of routers that working links connect.
+  // A probe of each family for every pair of routers that working links connect, and that the protocol joins.
   std::vector<Probe> connected_pairs() const;
   // The faults, with the hosts and the routers whose daemons have stopped counted as down.
   Faults routing_faults() const;

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numbers>
 
+#include "daemons/hdp/common/ids.hpp"
 #include "libcore/types/error.hpp"
 
 namespace sb::lab {
@@ -65,6 +66,18 @@ std::string Builder::unique_name(std::string_view wanted) {
   std::string name(wanted);
   while (!names_.emplace(name, 1).second) name = fmt::format("{}_{}", wanted, ++names_[std::string(wanted)]);
   return name;
+}
+
+void Builder::set_id(NodeId node, const std::string& id) {
+  const std::string& parsed = topology_.nodes[node].id = hdp::parse_id(id);
+  if (parsed.empty()) throw Error("only a broker can be root; give the router an id such as 2.1.3");
+  // A dot sorts before the digits, so all that lies within an id comes straight after it.
+  const auto next = ids_.lower_bound(parsed);
+  if ((next != ids_.end() && hdp::is_within(*next, parsed)) ||
+      (next != ids_.begin() && hdp::is_within(parsed, *std::prev(next)))) {
+    throw Error("the id {} is another router's, or its domain's, or lies within it; choose another", parsed);
+  }
+  ids_.insert(next, parsed);
 }
 
 std::optional<NodeId> Builder::find(const std::string& key) const {

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <set>
 #include <unordered_map>
 #include <unordered_set>
 
@@ -30,6 +31,8 @@ class Builder {
   // `key` is how the file refers to the router. The name is made from `name`, or else the label, or the key.
   NodeId add_node(const std::string& key, std::string label,
                   std::optional<Coordinates> position = std::nullopt, const std::string& name = {});
+  // No router may lie within another.
+  void set_id(NodeId node, const std::string& id);
   std::optional<NodeId> find(const std::string& key) const;
   NodeId require(const std::string& key) const;
   NodeId find_or_add(const std::string& key);
@@ -50,6 +53,7 @@ class Builder {
   Topology topology_;
   std::unordered_map<std::string, NodeId> keys_;
   std::unordered_map<std::string, size_t> names_;  // With the last suffix tried.
+  std::set<std::string> ids_;
   std::vector<std::vector<double>> weights_;
   std::unordered_map<uint64_t, std::vector<LinkId>> lone_arcs_;
   size_t self_loops_ = 0;

@@ -27,16 +27,29 @@ void add_toml_router(const TomlNode& router, Builder& builder) {
   const auto text_of = [&](std::string_view key) {
     return router.find(key) != nullptr ? router.find(key)->text : "";
   };
-  const std::string name = router.kind == TomlNode::Kind::table ? text_of("name") : router.text;
+  const std::string name = router.kind == TomlNode::Kind::table
+                               ? text_of(router.find("name") != nullptr ? "name" : "id")
+                               : router.text;
   if (name.empty()) throw Error("a router needs a name");
   const auto latitude = to_number(text_of("latitude"));
   const auto longitude = to_number(text_of("longitude"));
   if (!(latitude && longitude) && !(text_of("latitude") + text_of("longitude")).empty()) {
     throw Error("give both latitude and longitude, as numbers");
   }
-  builder.add_node(name, router.find("label") != nullptr ? text_of("label") : name,
-                   latitude && longitude ? std::optional(Coordinates{*latitude, *longitude}) : std::nullopt,
-                   name);
+  const NodeId node = builder.add_node(
+      name, router.find("label") != nullptr ? text_of("label") : name,
+      latitude && longitude ? std::optional(Coordinates{*latitude, *longitude}) : std::nullopt, name);
+  if (router.find("id") != nullptr) builder.set_id(node, text_of("id"));
+}
+
+// As a number, 7.10 would be read as 7.1.
+void check_id_is_text(const TomlNode& router, std::span<const std::string_view> lines) {
+  const TomlNode* id = router.find("id");
+  if (id == nullptr || id->text.find('.') == std::string::npos) return;
+  const std::string_view line = lines[std::min(id->line, lines.size()) - 1];
+  if (line.find('"' + id->text + '"') == std::string::npos &&
+      line.find('\'' + id->text + '\'') == std::string::npos)
+    throw Error("write the id in quotes, such as id = \"2.10\"");
 }
 
 void add_toml_link(const std::string& text, bool routers_are_declared, Builder& builder) {
@@ -85,10 +98,16 @@ void read_toml(const TextFile& file, Builder& builder) {
   check_toml_format(file, root, kTopologyFormat);
   check_keys(file, root, {"format", "routers", "links"});
   const auto routers = list_of(file, root, "routers");
+  const auto lines = split(file.text, '\n');
   for (const TomlNode& router : routers) {
     if (router.kind == TomlNode::Kind::table)
-      check_keys(file, router, {"name", "label", "latitude", "longitude"});
-    at_line(file, [&] { return router.line; }, [&] { add_toml_router(router, builder); });
+      check_keys(file, router, {"name", "label", "id", "latitude", "longitude"});
+    at_line(
+        file, [&] { return router.line; },
+        [&] {
+          check_id_is_text(router, lines);
+          add_toml_router(router, builder);
+        });
   }
   for (const TomlNode& link : list_of(file, root, "links")) {
     at_line(file, [&] { return link.line; }, [&] { add_toml_link(link.text, !routers.empty(), builder); });
@@ -99,6 +118,7 @@ std::string write_toml(const Topology& topology) {
   std::string text = fmt::format("format = {}\nrouters = [\n", kTopologyFormat);
   for (const Node& node : topology.nodes) {
     std::string details = node.label == node.name ? "" : ", label = " + toml_string(node.label);
+    if (!node.id.empty()) details += ", id = " + toml_string(node.id);
     if (node.position)
       details +=
           fmt::format(", latitude = {}, longitude = {}", node.position->latitude, node.position->longitude);

@@ -57,8 +57,10 @@ void add_described_node(Builder& builder, const std::string& key, const Properti
   const auto longitude = number_of(properties, {"longitude", "lon", "lng"});
   auto label = properties.find("label");
   if (label == properties.end()) label = properties.find("name");
-  builder.add_node(key, label != properties.end() ? label->second : key,
-                   latitude && longitude ? std::optional(Coordinates{*latitude, *longitude}) : std::nullopt);
+  const NodeId node = builder.add_node(
+      key, label != properties.end() ? label->second : key,
+      latitude && longitude ? std::optional(Coordinates{*latitude, *longitude}) : std::nullopt);
+  if (const auto* id = first_of(properties, {"hdp_id"})) builder.set_id(node, id->second);
 }
 
 Builder::Attributes link_attributes(const Properties& properties) {

@@ -39,6 +39,8 @@ IpAddress loopback_address(NodeId node, Family family) {
   return v6;
 }
 
+IpAddress management_address(NodeId node) { return IpAddress::v4(static_cast<uint32_t>(0xac100001 + node)); }
+
 std::string interface_name(size_t port) { return fmt::format("e{}", port); }
 
 // Clear of the devices that a kernel creates in every namespace.

@@ -29,6 +29,7 @@ struct Node {
   std::string label;  // As the file has it: any text.
   std::optional<Coordinates> position;
   std::vector<EndId> ports;  // Interface e0 is the first.
+  std::string id;            // Its place in a hierarchy of domains, such as 2.1.3. It may be empty.
 
   bool operator==(const Node&) const = default;
 };
@@ -65,6 +66,9 @@ struct Topology {
 
 // The first router is 10.0.0.1 and fd00::1.
 IpAddress loopback_address(NodeId node, Family family);
+// On the management network, if there is one: 172.16.0.1 and on.
+IpAddress management_address(NodeId node);
+inline constexpr uint8_t kManagementPrefixLength = 12;
 std::string interface_name(size_t port);
 PortId interface_index(size_t port);
 MacAddress mac_address(const LinkEnd& end);

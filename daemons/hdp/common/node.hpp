@@ -1,0 +1,114 @@
+#pragma once
+
+#include "daemons/hdp/common/node_settings.hpp"
+#include "daemons/hdp/common/protocol.hpp"
+#include "libcore/engine/router_engine.hpp"
+#include "libcore/engine/timers.hpp"
+
+namespace sb::hdp {
+
+// The half of a broker or an agent that faces its parent.
+//
+// It stays connected to the parent and to each standby, and follows the one that has welcomed it with the
+// highest term. On following one, it tells it all that it knows: an Update, and then its holdings. So nothing
+// that a broken channel loses needs to be sent again.
+class Node : public RouterEngine {
+ public:
+  const Id& id() const { return id_; }
+  bool has_parent() const { return followed_ != nullptr; }
+  bool has_parents_to_call() const { return !candidates_.empty(); }
+  // While some router restarts, every data plane keeps its routes as they are, whatever the FIB says.
+  bool is_holding() const { return hold() != Hold::none; }
+  // Does nothing without a parent.
+  void send_up(const pb::Message& message);
+  void send_on(StreamId stream, const pb::Message& message, std::string_view type = {});
+  // The first of so many consecutive numbers that no other node, and no other run, will use.
+  uint64_t new_ids(uint64_t count = 1) { return std::exchange(next_id_, next_id_ + count); }
+  Journal& journal() { return *journal_; }
+  // Counts and logs that a limit of protocol.hpp has been reached.
+  void exceed(std::string_view counter, std::string_view what) { refuse(counter, what); }
+
+  using RouterEngine::answer;
+  using RouterEngine::count;
+  using RouterEngine::fib;
+  using RouterEngine::log;
+
+ protected:
+  struct Load {
+    uint64_t capacity = 0;  // Both in kbit/s.
+    uint64_t reserved = 0;
+  };
+  using Holder = std::function<void(const Assignment&, std::optional<pb::Outcome>)>;
+
+  Node(const Startup& startup, const CommonSettings& common, const NodeSettings& settings);
+
+  // The ledger's records, but for this class's own.
+  std::vector<Record> take_records();
+  // A broker gives its term.
+  void call_parents(std::optional<uint64_t> own_term, Instant now);
+  void hang_up(Instant now);
+  // Each leads to an Update soon, if the parent would then know better.
+  void shape_changed(Instant now);
+  void load_changed(Instant now);
+  bool is_reconciled() const { return is_reconciled_; }
+  void add_parent_status(Table& status, const std::string& field) const;
+
+  virtual pb::Shape shape() = 0;
+  virtual Load load() const = 0;
+  virtual void list_holdings(const Holder& holder) const = 0;
+  virtual void on_parent_found(Instant now) = 0;
+  virtual void on_parent_lost(Instant now) = 0;
+  virtual bool on_parent_message(const pb::Message& message, Instant now) = 0;
+  virtual void on_caller_opened(StreamId /*stream*/, Instant /*now*/) {}
+  virtual bool on_caller_message(StreamId /*stream*/, const pb::Message& /*message*/, Instant /*now*/) {
+    return false;
+  }
+  virtual void on_caller_closed(StreamId /*stream*/, Instant /*now*/) {}
+  virtual void on_timer(Instant now) = 0;
+  virtual Instant next_timer() const = 0;
+
+ private:
+  struct Candidate {
+    TcpEndpoint endpoint;
+    std::optional<StreamId> stream;
+    bool is_open = false;
+    Instant due = kNever;  // To give up on the stream, or to open one.
+    Duration pause{};
+    std::string trouble;  // As last logged.
+  };
+  enum class Timer : uint8_t { keepalive, update, count };
+
+  void on_stream_opened(StreamId stream, Instant now) final;
+  bool on_stream_message(StreamId stream, ByteView bytes, Instant now) final;
+  void on_stream_closed(StreamId stream, Instant now) final;
+  void on_deadline(Instant now) final;
+  Instant next_deadline() const final;
+
+  Candidate* candidate_on(StreamId stream);
+  void drop(Candidate& candidate, const std::string& why, Instant now);
+  void handle_welcome(Candidate& candidate, uint64_t term, Instant now);
+  void lose_parent(Instant now);
+  void send_join(const Candidate& candidate);
+  void send_update(Instant now);
+  void send_holdings();
+
+  Id id_;
+  Journal own_journal_;
+  Journal* journal_;
+  uint64_t next_id_;
+  std::vector<Candidate> candidates_;
+  const Candidate* followed_ = nullptr;
+  bool is_reconciled_ = false;
+  std::optional<uint64_t> own_term_;
+  uint64_t known_term_ = 0;
+  Timers<Timer> timers_;
+  bool shape_is_stale_ = false;
+  std::optional<uint64_t> told_shape_;  // A fingerprint.
+  Load told_load_;
+  Instant told_at_;
+};
+
+// For a record that cannot be read.
+Error damaged(const Record& record);
+
+}  // namespace sb::hdp

@@ -1,0 +1,94 @@
+#include "daemons/hdp/lsr/links.hpp"
+
+namespace sb::hdp {
+namespace {
+
+constexpr Duration kRestartExcuse = 200ms;
+
+}  // namespace
+
+LabelRange delegated_labels(const Id& router, const Id& neighbor) {
+  std::string_view broker = parent_of(router);
+  while (!is_within(neighbor, broker)) broker = parent_of(broker);
+  const auto share = static_cast<uint32_t>(kAllocation.labels.count / depth_of(router));
+  return {kAllocation.labels.first + share * static_cast<uint32_t>(depth_of(broker)), share};
+}
+
+void Links::lose(const Neighbor& neighbor, bool is_holding, Instant now) {
+  greetings_.erase(neighbor.id);
+  // With carrier, and heard until just now: it has started afresh, and will be back in a moment.
+  const Port* port = neighbors_.port(neighbor.port);
+  const bool was_just_heard = now - neighbor.last_heard < 4 * neighbor.interval;
+  if (port != nullptr && port->up && (was_just_heard || is_holding))
+    excused_[neighbor.id] = now + kRestartExcuse;
+}
+
+std::vector<Links::Change> Links::refresh(const AgentSettings& settings, bool is_holding, Instant now) {
+  std::map<LinkName, Link> links;
+  for (const auto& [adjacency, greeting] : greetings_) {
+    const Neighbor& neighbor = *neighbors_.find(adjacency);
+    const Port* port = neighbors_.port(neighbor.port);
+    if (port == nullptr || !port->up) continue;
+    links.emplace(LinkName{router_, greeting.router(), printable(port->name)},
+                  Link{adjacency, greeting.port(), settings.capacity_of(*port), port->cost.value_or(1),
+                       settings.delay_of(*port), neighbor.mtu});
+  }
+  std::vector<Change> changes;
+  for (const auto& [name, before] : links_) {
+    Link kept = before;
+    if (excused_.contains(kept.adjacency)) kept.excused_until = excused_.at(kept.adjacency);
+    if (kept.excused_until <= now && is_holding) kept.excused_until = now + kRestartExcuse;
+    if (!kept.is_up() && kept.excused_until > now) links.emplace(name, kept);
+    if (!links.contains(name) || links.at(name) != before) changes.push_back({name, before});
+  }
+  for (const auto& [name, link] : links) {
+    if (!links_.contains(name)) changes.push_back({name});
+  }
+  excused_.clear();
+  links_ = std::move(links);
+  return changes;
+}
+
+Instant Links::next_deadline() const {
+  Instant deadline = kNever;
+  for (const auto& [name, link] : links_) deadline = std::min(deadline, link.excused_until);
+  return deadline;
+}
+
+const Links::Link* Links::find(const LinkName& name) const {
+  const auto found = links_.find(name);
+  return found == links_.end() ? nullptr : &found->second;
+}
+
+const Id* Links::router_on(AdjacencyId adjacency) const {
+  const auto found = greetings_.find(adjacency);
+  return found == greetings_.end() ? nullptr : &found->second.router();
+}
+
+std::optional<AdjacencyId> Links::adjacency_to(const Id& neighbor) const {
+  for (auto it = links_.lower_bound({router_, neighbor}); it != links_.end() && it->first.to == neighbor;
+       ++it) {
+    if (it->second.is_up()) return it->second.adjacency;
+  }
+  return std::nullopt;
+}
+
+pb::Shape Links::shape() const {
+  pb::Shape shape;
+  for (const auto& [name, link] : links_) {
+    if (static_cast<size_t>(shape.links_size()) == kMaxLinks) break;
+    pb::Link& told = *shape.add_links();
+    name.write(*told.mutable_name());
+    told.set_far_port(link.far_port);
+    told.set_capacity(link.capacity);
+    told.set_cost(link.cost);
+    told.set_delay(link.delay);
+    const LabelRange labels = delegated_labels(router_, name.to);
+    told.set_first_label(labels.first);
+    told.set_label_count(labels.count);
+  }
+  shape.add_gates(router_);
+  return shape;
+}
+
+}  // namespace sb::hdp

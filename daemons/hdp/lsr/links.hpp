@@ -1,0 +1,57 @@
+#pragma once
+
+#include "daemons/hdp/lsr/settings.hpp"
+#include "libcore/neighbor/neighbor_table.hpp"
+
+namespace sb::hdp {
+
+// The labels that a router delegates, for what arrives from a neighbour, to the lowest broker above both.
+// Each of its ancestors has a share, which depends only on the ids and so outlives any restart.
+LabelRange delegated_labels(const Id& router, const Id& neighbor);
+
+// A router's outgoing links: one for each port and each router that has greeted us there.
+class Links {
+ public:
+  struct Link {
+    AdjacencyId adjacency{};
+    std::string far_port;
+    uint64_t capacity = 0;
+    uint32_t cost = 0;
+    uint32_t delay = 0;
+    uint32_t mtu = 0;
+    // Set while the neighbour seems to be restarting. The broker is not told before then.
+    Instant excused_until = kNever;
+
+    bool is_up() const { return excused_until == kNever; }
+    bool operator==(const Link&) const = default;
+  };
+  struct Change {
+    LinkName name;
+    std::optional<Link> before;
+  };
+
+  Links(Id router, const NeighborTable& neighbors) : router_(std::move(router)), neighbors_(neighbors) {}
+
+  void greet(AdjacencyId adjacency, const pb::Greeting& greeting) { greetings_[adjacency] = greeting; }
+  void lose(const Neighbor& neighbor, bool is_holding, Instant now);
+  // Takes in those two, the ports and the time. An excuse lasts as long as the network waits for a restart.
+  std::vector<Change> refresh(const AgentSettings& settings, bool is_holding, Instant now);
+  Instant next_deadline() const;
+
+  const std::map<LinkName, Link>& all() const { return links_; }
+  const Link* find(const LinkName& name) const;
+  // Null unless it has greeted us.
+  const Id* router_on(AdjacencyId adjacency) const;
+  // Of any link to it that is up.
+  std::optional<AdjacencyId> adjacency_to(const Id& neighbor) const;
+  pb::Shape shape() const;
+
+ private:
+  Id router_;
+  const NeighborTable& neighbors_;
+  std::map<AdjacencyId, pb::Greeting> greetings_;
+  std::map<AdjacencyId, Instant> excused_;  // Since the last refresh.
+  std::map<LinkName, Link> links_;
+};
+
+}  // namespace sb::hdp

@@ -1,0 +1,32 @@
+#pragma once
+
+#include "daemons/hdp/common/node_settings.hpp"
+#include "daemons/hdp/common/protocol.hpp"
+
+namespace sb::hdp {
+
+// These throw for bad input. The request's source and numbers are left to the caller.
+// "NAME,to=ID,bandwidth=RATE,..."
+pb::Specification parse_specification(std::string_view text);
+// The arguments of "lsp create".
+pb::Specification parse_specification(const Words& arguments);
+uint64_t parse_path_rate(std::string_view text);
+// Throws if a router of this id cannot be the source of such a path.
+void check_specification(const pb::Specification& specification, const Id& source);
+// As the user would write it.
+std::string describe(const pb::Avoid& avoid);
+
+struct AgentSettings {
+  NodeSettings node;
+  Rate default_bandwidth{1'000'000'000};
+  std::vector<std::pair<std::string, Duration>> delays;  // By glob.
+  Duration burst = 50ms;
+  std::vector<pb::Specification> declared;
+
+  void add_to(Options& options);
+  void check(const CommonSettings& common) const;
+  uint64_t capacity_of(const Port& port) const;
+  uint32_t delay_of(const Port& port) const;  // In microseconds.
+};
+
+}  // namespace sb::hdp
