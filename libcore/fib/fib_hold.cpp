@@ -38,6 +38,7 @@ FibChanges FibHold::pass(Fib& fib, Phase phase) {
     return {};
   }
   if (phase == Phase::holding) {
+    if (before == Phase::waiting) merge_changes(changes, held_);
     FibChanges passed{
         .adjacencies =
             extract_keys(changes.adjacencies, [&](AdjacencyId id) { return !adjacencies_.contains(id); }),

@@ -201,9 +201,7 @@ void Driver::handle_timer() {
 }
 
 void Driver::handle_engine_deadline() {
-  const Instant deadline = engine_->poll_deadline();
-  if (deadline > EventLoop::now()) return;
-  const Duration late = EventLoop::now() - deadline;
+  const Duration late = EventLoop::now() - std::exchange(wakes_by_, kNever);
   if (late > kLateEnoughToWarn) {
     ++stalls_;
     write_log(
@@ -211,6 +209,7 @@ void Driver::handle_engine_deadline() {
         fmt::format("this process stalled: a timer ran {} late, which is not held against the neighbours",
                     to_string(late)));
   }
+  if (engine_->poll_deadline() > EventLoop::now()) return;
   // After a stall, hellos may be waiting that would otherwise count as missed.
   if (late > 1ms) {
     for (const PortId port : ports_.open_ports()) receive_frames(port, 8 * kFramesPerTurn);
@@ -229,9 +228,11 @@ void Driver::follow_fib() {
 void Driver::settle() {
   follow_fib();
   send_outputs();
-  loop_.wake_by(std::min({engine_->poll_deadline(), read_routes_at_, ports_.next_deadline(),
-                          state_.next_deadline(), forwarding_ ? forwarding_->next_deadline() : kNever}),
-                [this] { handle_timer(); });
+  const Instant deadline = std::min({engine_->poll_deadline(), read_routes_at_, ports_.next_deadline(),
+                                     state_.next_deadline(), forwarding_ ? forwarding_->next_deadline() : kNever});
+  if (deadline >= wakes_by_) return;
+  wakes_by_ = std::max(deadline, EventLoop::now());
+  loop_.wake_by(deadline, [this] { handle_timer(); });
 }
 
 void Driver::send_outputs() {

@@ -84,6 +84,7 @@ class Driver final : public Host, private PortKeeper::Observer {
   Fib fib_;
   std::optional<Forwarding> forwarding_;
   std::unique_ptr<Engine> engine_;
+  Instant wakes_by_ = kNever;
   uint64_t stalls_ = 0;
 };
 

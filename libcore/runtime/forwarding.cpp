@@ -76,8 +76,9 @@ void Forwarding::follow(Engine& engine, Instant now) {
       filter_.pass(fib_, FibHold::Phase::waiting);
       return;
     }
-    // Our new labels must be in place before the others hear that they may use them.
-    apply(FibHold::Phase::open);
+    // Our new labels must be in place before the others hear that they may use them. Entering packets
+    // wait for the end of the hold, since another router may be restarting too.
+    apply(FibHold::Phase::holding);
     plane().take_over();
     inheritance_ = Inheritance::standing_by;
     lingers_until_ = now + kLingerTime;

@@ -1,7 +1,7 @@
 // The kernel changes underneath.
 #include <csignal>
 
-#include "netns-lab/live/wiring.hpp"
+#include "libcore/netlink/routes.hpp"
 #include "tests/live/survival/site.hpp"
 
 namespace sb::test {

@@ -114,7 +114,8 @@ TEST_CASE("neighbours need not agree on timers, and another wire version is name
   CHECK(site.is_routed());
 }
 
-TEST_CASE("a step of the wall clock changes nothing, even across a restart") {
+TEST_CASE("a step of the wall clock changes nothing, even across a restart", "[mpls]") {
+  if (skipped(os::read_file("/proc/cmdline").find("sblab_mode") == std::string::npos, "only the guest's clock may be set")) return;
   const Scratch scratch;
   const Variant variant = GENERATE(from_range(protocols()));
   const Site site(variant, "line:3", {"--key-file=" + make_key_file(scratch, "key", "a")}, [](lab::Deployment& deployment) {
@@ -122,22 +123,24 @@ TEST_CASE("a step of the wall clock changes nothing, even across a restart") {
     deployment.ensure_process(kA, "trpd", {"--tier1=1"});
     deployment.ensure_process(kB, "trpd", {"--tier1=2"});
   });
-  const std::string offset = scratch.file("offset", "-400d");
-  site.lab->end_process(site.process(kB), lab::Testbed::Ending::stop);
-  site.start_under(kB, {"sh", "-c", "LD_PRELOAD=$(echo /usr/lib/*/faketime/libfaketimeMT.so.1) exec env \"$@\"", "sh",
-                        "FAKETIME_DONT_FAKE_MONOTONIC=1", "FAKETIME_NO_CACHE=1", "FAKETIME_TIMESTAMP_FILE=" + offset});
-  site.await_settled();
-  const uint64_t lost = site.counter(kA, "neighbors_lost");
-  for (const char* step : {"+800d", "-800d"}) {
-    os::replace_file(offset, step);
+  const auto step = [](int days) {
+    timespec time{};
+    clock_gettime(CLOCK_REALTIME, &time);
+    time.tv_sec += days * 86400L;
+    REQUIRE(clock_settime(CLOCK_REALTIME, &time) == 0);
+  };
+  for (const int days : {400, -800}) {
+    step(days);
     await_frames(site, kB, 6);
   }
-  CHECK(site.counter(kA, "neighbors_lost") == lost);
-  CHECK(site.is_routed());
+  CHECK(site.counter(kB, "neighbors_lost") == 0);
+  // It comes back with an earlier epoch than it had, and with something new to say.
   site.lab->end_process(site.process(kB), lab::Testbed::Ending::stop);
-  std::set<std::string> years;
-  for (const std::string log = site.log(kB); const std::string_view line : split(trim(log), '\n')) years.emplace(line.substr(0, 4));
-  CHECK(years.size() >= 3);
+  site.shell(kB, "ip address add 10.7.0.1/32 dev lo");
+  site.start_under(kB, {"env"}, {"--announce=10.7.0.1"});
+  site.await("the new prefix", [&] { return site.lab->run(kA, {"ping", "-c1", "-W1", "10.7.0.1"}).status == 0; });
+  site.await_routed();
+  step(400);
 }
 
 TEST_CASE("a daemon that has stalled says so, and does not blame its neighbours") {

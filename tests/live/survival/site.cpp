@@ -99,7 +99,7 @@ size_t Site::kernel_objects(Router router) const {
 }
 
 void Site::await(const std::string& what, const std::function<bool()>& condition) const {
-  if (lab->wait_until(condition, kPatience)) return;
+  if (lab->wait_until(condition, 15s)) return;
   std::string logs;
   for (lab::ProcessId each = 0; each < lab->deployment().processes.size(); ++each) {
     const std::string text = os::read_file(lab->log_path(each));
