@@ -25,6 +25,8 @@ function(sb_test name label)
   set_tests_properties(${name} PROPERTIES LABELS ${label} ${common})
 endfunction()
 
+add_subdirectory(fuzz)
+
 set(with_mpls ${CMAKE_CURRENT_SOURCE_DIR}/with-mpls.sh $<TARGET_FILE:sblab>)
 set(conformance $<TARGET_FILE:live_tests> "[conformance]")
 file(GLOB scenarios CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/netns-lab/scenarios/*.scenario)

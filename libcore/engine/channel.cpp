@@ -80,6 +80,8 @@ void Channel::handle_data(uint64_t number, const Bytes& data, Instant now) {
 void Channel::handle_deadline(Instant now) {
   if (now < timeout_at_) return;
   in_flight_.front().lost = true;
+  // Their acknowledgements may have been lost as well, and would then time the wait and not the link.
+  for (InFlight& sent : in_flight_) sent.repeated = true;
   congestion_window_ = std::max(congestion_window_ * 3 / 4, kSmallestWindow);
   backoff_ = std::min(backoff_ + 1, 10);
   timeout_at_ = now + timeout();

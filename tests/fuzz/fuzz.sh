@@ -1,0 +1,30 @@
+#!/bin/bash
+# Runs fuzz targets, or all of them. Inputs that fail are kept in tests/fuzz/inputs, where the tests replay them.
+#
+#   fuzz.sh BUILD_DIRECTORY SECONDS [TARGET...]
+set -euo pipefail
+here=$(cd "$(dirname "$0")" && pwd)
+build=$1 seconds=$2
+shift 2
+[ $# != 0 ] || set -- decoders configuration commands topologies trp ipvp mtrp hdp dam
+status=0
+for target; do
+  mkdir -p "$build/corpus/$target" "$here/inputs/$target"
+  case $target in
+    configuration) cp "$here"/../../config/*.toml "$build/corpus/$target" ;;
+    topologies)
+      cp "$here"/../../netns-lab/scenarios/* "$build/corpus/$target"
+      if [ -n "${SWITCHBACK_DATASETS:-}" ]; then
+        install -m 644 "$SWITCHBACK_DATASETS"/{zoo/Abilene.*,containerlab/*.yml} "$build/corpus/$target"
+      fi
+      ;;
+  esac
+  if SWITCHBACK_FUZZ=$target "$build/bin/fuzz" -max_total_time="$seconds" -max_len=8192 -len_control=20 -timeout=60 \
+    -artifact_prefix="$here/inputs/$target/" "$build/corpus/$target" "$here/inputs/$target" 2>"$build/$target.log"; then
+    echo "$target: $(tail -n 1 "$build/$target.log")"
+  else
+    echo "$target: FAILED; see $build/$target.log"
+    status=1
+  fi
+done
+exit $status
