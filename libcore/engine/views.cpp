@@ -87,10 +87,11 @@ Table interfaces_view(const NeighborTable& neighbors) {
 Table neighbors_view(const NeighborTable& neighbors, Instant now) {
   Table table{"neighbors", {"router_id", "interface", "state", "mac", "hello_interval_ms", "since_s"}};
   for (const auto& [id, neighbor] : neighbors.all()) {
-    const bool one_way = neighbor.session != 0 && !neighbor.is_adjacent();
-    table.add_row({to_string(neighbor.router_id), neighbors.port(neighbor.port)->name,
-                   one_way ? "one-way" : to_string(neighbor.liveness), to_string(neighbor.mac),
-                   in_milliseconds(neighbor.interval), (now - neighbor.since) / 1s});
+    std::string_view state =
+        neighbor.session != 0 && !neighbor.is_adjacent() ? "one-way" : to_string(neighbor.liveness);
+    if (neighbor.damping.is_waiting()) state = "damped";
+    table.add_row({to_string(neighbor.router_id), neighbors.port(neighbor.port)->name, state,
+                   to_string(neighbor.mac), in_milliseconds(neighbor.interval), (now - neighbor.since) / 1s});
   }
   return table;
 }

@@ -228,8 +228,9 @@ void Driver::follow_fib() {
 void Driver::settle() {
   follow_fib();
   send_outputs();
-  const Instant deadline = std::min({engine_->poll_deadline(), read_routes_at_, ports_.next_deadline(),
-                                     state_.next_deadline(), forwarding_ ? forwarding_->next_deadline() : kNever});
+  const Instant deadline =
+      std::min({engine_->poll_deadline(), read_routes_at_, ports_.next_deadline(), state_.next_deadline(),
+                forwarding_ ? forwarding_->next_deadline() : kNever});
   if (deadline >= wakes_by_) return;
   wakes_by_ = std::max(deadline, EventLoop::now());
   loop_.wake_by(deadline, [this] { handle_timer(); });

@@ -23,11 +23,16 @@ bool is_accessible(std::string path, int mode) {
   return true;
 }
 
-bool uses_files_of_others(const CommonSettings& settings, const Words& files) {
+bool uses_files_of_others(const CommonSettings& settings, const UsedFiles& files) {
   os::set_effective(CAP_DAC_OVERRIDE, false);
   os::set_effective(CAP_DAC_READ_SEARCH, false);
+  const auto is_readable = [](const std::string& file) { return file.empty() || is_accessible(file, R_OK); };
+  const auto is_replaceable = [&](const std::string& file) {
+    return file.empty() || (is_readable(file) && is_accessible(file + ".new", W_OK));
+  };
   return !is_accessible(settings.run_dir, R_OK | W_OK) || !is_accessible(settings.state_dir, R_OK | W_OK) ||
-         !std::ranges::all_of(files, [](const std::string& file) { return is_accessible(file, R_OK); });
+         !std::ranges::all_of(files.read, is_readable) ||
+         !std::ranges::all_of(files.replaced, is_replaceable);
 }
 
 }  // namespace
@@ -43,7 +48,7 @@ void require_privileges(const Daemon& daemon) {
   }
 }
 
-void drop_privileges(const Daemon& daemon, const Words& files) {
+void drop_privileges(const Daemon& daemon, const UsedFiles& files) {
   using os::capability;
   const CommonSettings& settings = daemon.common();
   os::Capabilities kept = 0;

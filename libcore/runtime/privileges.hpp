@@ -5,10 +5,16 @@
 
 namespace sb {
 
+// What a daemon may open later, apart from its two directories. Empty names do not count.
+struct UsedFiles {
+  Words read;
+  Words replaced;
+};
+
 // Throws, naming the capability, if the daemon lacks one that its settings need.
 void require_privileges(const Daemon& daemon);
-// Gives up the rest. Call it before any thread starts. `files` are those that it may read again.
-void drop_privileges(const Daemon& daemon, const Words& files);
+// Gives up the rest. Call it before any thread starts.
+void drop_privileges(const Daemon& daemon, const UsedFiles& files);
 
 // Makes a daemon that forwards the only one of its name in the network namespace, whatever its run directory,
 // for as long as the descriptor is open. Two would delete each other's routes.

@@ -19,7 +19,8 @@ class Runtime final : public Managed {
  public:
   enum class Ending : uint8_t { stop, hand_over, restart };
 
-  Runtime(const Daemon& daemon, Invocation invocation, const LedgerOpener& open_ledger, const Words& files)
+  Runtime(const Daemon& daemon, Invocation invocation, const LedgerOpener& open_ledger,
+          const UsedFiles& files)
       : daemon_(&daemon),
         directory_(daemon.common().run_dir, daemon.description().name),
         claim_(claim_namespace(daemon)),

@@ -24,12 +24,13 @@ bool is_tagged(const Keys& keys, ByteView context, ByteView message, ByteView ta
 // Numbers that nobody can foresee without the seed.
 class Nonces {
  public:
-  explicit Nonces(const Key& seed = {}) : seed_(seed) {}
+  Nonces() = default;
+  explicit Nonces(const Key& seed) : seed_(seed) {}
   // Never zero.
   uint64_t next();
 
  private:
-  Key seed_;
+  Key seed_{};
   uint64_t drawn_ = 0;
 };
 

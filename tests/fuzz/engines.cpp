@@ -1,7 +1,9 @@
 // Real engines in a simulated network, where what one router says is tampered with on its way out.
+#include "libcore/wire/envelope.hpp"
 #include "netns-lab/protocols/protocol.hpp"
 #include "netns-lab/topology/load.hpp"
 #include "proto/link.pb.h"
+#include "sbsh/line.hpp"
 #include "tests/fuzz/mutation.hpp"
 #include "tests/fuzz/targets.hpp"
 
@@ -10,7 +12,8 @@ namespace {
 
 class Liar final : public Engine {
  public:
-  Liar(std::unique_ptr<Engine> engine, Choices& choices) : engine_(std::move(engine)), choices_(choices), mutator_(choices) {}
+  Liar(std::unique_ptr<Engine> engine, Choices& choices)
+      : engine_(std::move(engine)), choices_(choices), mutator_(choices) {}
 
   void handle_port(const Port& port, Instant now) override { engine_->handle_port(port, now); }
   void handle_port_gone(PortId port, Instant now) override { engine_->handle_port_gone(port, now); }
@@ -20,10 +23,16 @@ class Liar final : public Engine {
   void handle_stream_opened(StreamId stream, std::optional<TcpEndpoint> caller, Instant now) override {
     engine_->handle_stream_opened(stream, caller, now);
   }
-  void handle_stream_data(StreamId stream, ByteView data, Instant now) override { engine_->handle_stream_data(stream, data, now); }
-  void handle_stream_closed(StreamId stream, Instant now) override { engine_->handle_stream_closed(stream, now); }
+  void handle_stream_data(StreamId stream, ByteView data, Instant now) override {
+    engine_->handle_stream_data(stream, data, now);
+  }
+  void handle_stream_closed(StreamId stream, Instant now) override {
+    engine_->handle_stream_closed(stream, now);
+  }
   void handle_deadline(Instant now) override { engine_->handle_deadline(now); }
-  Reply handle_command(const Words& words, const Host& host, Instant now) override { return engine_->handle_command(words, host, now); }
+  Reply handle_command(const Words& words, const Host& host, Instant now) override {
+    return engine_->handle_command(words, host, now);
+  }
   Instant poll_deadline() const override { return engine_->poll_deadline(); }
   const SentMessages& sent() const override { return engine_->sent(); }
 
@@ -41,7 +50,8 @@ class Liar final : public Engine {
     const Bytes body(envelope.body);
     if (envelope.header.kind == wire::Kind::hello)
       return choices_.below(64) == 1 ? wire::seal(envelope.header, mutator_.mutate(body)) : sealed;
-    if (envelope.header.kind == wire::Kind::segment) return wire::seal(envelope.header, tamper_with_segment(body));
+    if (envelope.header.kind == wire::Kind::segment)
+      return wire::seal(envelope.header, tamper_with_segment(body));
     Bytes all;
     for (const Bytes& message : mutator_.tamper(body)) all += wire::seal(envelope.header, message);
     return all;
@@ -63,7 +73,8 @@ class Liar final : public Engine {
     }
     if (data.empty() || data.size() > 1400) return body;
     segment.set_data(data);
-    return choices_.below(256) == 1 ? mutator_.mutate(segment.SerializeAsString()) : segment.SerializeAsString();
+    return choices_.below(256) == 1 ? mutator_.mutate(segment.SerializeAsString())
+                                    : segment.SerializeAsString();
   }
 
   std::unique_ptr<Engine> engine_;
@@ -73,7 +84,8 @@ class Liar final : public Engine {
 
 class LyingDaemon final : public Daemon {
  public:
-  LyingDaemon(const lab::Process& process, Choices& choices) : LyingDaemon(lab::configure_daemon(process), choices) {
+  LyingDaemon(const lab::Process& process, Choices& choices)
+      : LyingDaemon(lab::configure_daemon(process), choices) {
     configure({"--interface=e[0-9]*"});
   }
   std::unique_ptr<Engine> start(const Startup& startup) const override {
@@ -97,7 +109,8 @@ void check_fib(const Fib& fib, const Allocation& owner) {
       for (const Label label : hop.labels) expect(raw(label) >> 20 == 0, "a label has more than 20 bits");
     }
   };
-  for (const auto& [prefix, group] : fib.routes().entries()) expect(fib.groups.find(group) != nullptr, "a route has no group");
+  for (const auto& [prefix, group] : fib.routes().entries())
+    expect(fib.groups.find(group) != nullptr, "a route has no group");
   for (const auto& [id, group] : fib.groups.entries()) check_hops(group.hops);
   for (const auto& [label, hops] : fib.labels.entries()) {
     expect(owner.labels.contains(label), "a label is another daemon's");
@@ -110,16 +123,19 @@ void inspect(lab::Simulator& simulator, lab::ProcessId process) {
   if (!help) return;
   for (const auto& row : help->report.at(0).rows) {
     const std::string syntax = to_string(row.at(0));
-    if (syntax.starts_with("show") && lower(syntax) == syntax) simulator.command(process, split_words(syntax));
+    if (syntax.starts_with("show") && lower(syntax) == syntax)
+      simulator.command(process, split_words(syntax));
   }
-  check_fib(simulator.fib_of(process), simulator.daemon_of(process).description().allocation);
+  check_fib(*simulator.fib(process), simulator.daemon(process).description().allocation);
 }
 
 void disturb(lab::Simulator& simulator, Choices& choices) {
   const lab::EndId end{choices.below(simulator.topology().links.size()), 0};
   const lab::ProcessId process = choices.below(simulator.deployment().processes.size());
   const size_t kind = choices.below(4);
-  if (kind == 0) simulator.set_cut(end, simulator.faults().cut(end) == lab::Cut::none ? lab::Cut::carrier : lab::Cut::none);
+  if (kind == 0)
+    simulator.set_cut(end,
+                      simulator.faults().cut(end) == lab::Cut::none ? lab::Cut::carrier : lab::Cut::none);
   if (kind == 1) {
     simulator.end_process(process, lab::Testbed::Ending::kill);
     simulator.start_process(process);
@@ -131,7 +147,8 @@ void disturb(lab::Simulator& simulator, Choices& choices) {
 void run_engines(const std::string& protocol, ByteView input) {
   Choices choices(input);
   constexpr std::array kTopologies{"ring:4", "line:3", "clique:4", "grid:3x2"};
-  lab::Deployment deployment = lab::Deployment::plan(lab::load_topology(kTopologies.at(choices.below(4))), protocol);
+  lab::Deployment deployment =
+      lab::Deployment::plan(lab::load_topology(kTopologies.at(choices.below(4))), protocol);
   Random random(choices.below(256));
   lab::find_protocol(protocol).vary(deployment, random);
   const lab::Process liar = deployment.processes[choices.below(deployment.processes.size())];
@@ -147,19 +164,22 @@ void run_engines(const std::string& protocol, ByteView input) {
     disturb(simulator, faults);
   }
   simulator.wait(100ms);
-  for (lab::ProcessId process = 0; process < simulator.deployment().processes.size(); ++process) inspect(simulator, process);
+  for (lab::ProcessId process = 0; process < simulator.deployment().processes.size(); ++process)
+    inspect(simulator, process);
 }
 
 // A line of input is a command for one daemon of a settled network.
 void run_commands(ByteView input) {
   constexpr std::array kProtocols{"trp", "ipvp", "mtrp", "dam"};
   Choices choices(input);
-  lab::Simulator simulator(lab::Deployment::plan(lab::load_topology("line:2"), kProtocols.at(choices.below(kProtocols.size()))));
+  lab::Simulator simulator(
+      lab::Deployment::plan(lab::load_topology("line:2"), kProtocols.at(choices.below(kProtocols.size()))));
   simulator.wait(100ms);
   for (const std::string_view line : split(input.substr(std::min<size_t>(1, input.size())), '\n')) {
     Words words;
     try {
-      words = split_words(line);
+      const std::vector<Words> parts = shell::split_at_bars(line);
+      if (!parts.empty()) words = parts.front();
     } catch (const Error&) {
       continue;
     }

@@ -19,7 +19,8 @@ struct Field {
 };
 
 std::optional<std::vector<Field>> fields_of(const Bytes& message) {
-  google::protobuf::io::CodedInputStream in(reinterpret_cast<const uint8_t*>(message.data()), static_cast<int>(message.size()));
+  google::protobuf::io::CodedInputStream in(reinterpret_cast<const uint8_t*>(message.data()),
+                                            static_cast<int>(message.size()));
   std::vector<Field> fields;
   while (!in.ExpectAtEnd()) {
     const uint32_t tag = in.ReadTag();
@@ -28,8 +29,8 @@ std::optional<std::vector<Field>> fields_of(const Bytes& message) {
     const bool is_read = (field.encoding == Encoding::varint && in.ReadVarint64(&field.value)) ||
                          (field.encoding == Encoding::fixed64 && in.ReadLittleEndian64(&field.value)) ||
                          (field.encoding == Encoding::fixed32 && in.ReadLittleEndian32(&word)) ||
-                         (field.encoding == Encoding::bytes && in.ReadVarint32(&word) && word <= message.size() &&
-                          in.ReadString(&field.bytes, static_cast<int>(word)));
+                         (field.encoding == Encoding::bytes && in.ReadVarint32(&word) &&
+                          word <= message.size() && in.ReadString(&field.bytes, static_cast<int>(word)));
     if (field.number == 0 || field.number > 32 || !is_read) return std::nullopt;
     if (field.encoding == Encoding::fixed32) field.value = word;
   }
@@ -88,8 +89,9 @@ std::vector<Bytes> Mutator::tamper(const Bytes& message) {
 
 uint64_t Mutator::some_number(uint64_t near) {
   const uint64_t power = uint64_t{1} << choices_.below(64);
-  const std::array<uint64_t, 8> numbers{0, near + 1, near - 1, choices_.below(8), power, power - 1, ~uint64_t{0},
-                                        numbers_.empty() ? 1 : numbers_[choices_.below(numbers_.size())]};
+  const std::array<uint64_t, 8> numbers{
+      0,     near + 1,  near - 1,     choices_.below(8),
+      power, power - 1, ~uint64_t{0}, numbers_.empty() ? 1 : numbers_[choices_.below(numbers_.size())]};
   return numbers.at(std::min(choices_.below(10), numbers.size() - 1));
 }
 
@@ -106,7 +108,8 @@ Bytes Mutator::mutate(const Bytes& message, int depth) {
   const size_t action = choices_.below(10);
   if (fields->empty() || action == 0) {
     constexpr std::array kEncodings{Encoding::varint, Encoding::bytes, Encoding::fixed32, Encoding::fixed64};
-    fields->push_back({static_cast<uint32_t>(1 + choices_.below(16)), kEncodings.at(choices_.below(4)), some_number(0)});
+    fields->push_back(
+        {static_cast<uint32_t>(1 + choices_.below(16)), kEncodings.at(choices_.below(4)), some_number(0)});
     return message_of(*fields);
   }
   const auto chosen = fields->begin() + static_cast<ptrdiff_t>(choices_.below(fields->size()));

@@ -18,8 +18,9 @@ class Choices {
   ByteView bytes_;
 };
 
-// Changes protobuf messages so that they still parse: it knows the encoding, but no schema. Values that it has
-// seen turn up again in other places, which is how a message comes to name real routers in a senseless way.
+// Changes protobuf messages so that they still parse: it knows the encoding, but no schema. Values that it
+// has seen turn up again in other places, which is how a message comes to name real routers in a senseless
+// way.
 class Mutator {
  public:
   explicit Mutator(Choices& choices) : choices_(choices) {}

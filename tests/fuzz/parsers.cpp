@@ -33,7 +33,8 @@ void decode_stream(ByteView input) {
     const auto* envelope = std::get_if<wire::Envelope>(&next);
     if (envelope == nullptr) continue;
     const Instant now(1ms * at);
-    expect(frames.check(*envelope, {}, {}, now).verdict == wire::FrameGuard::Outcome::Verdict::forged, "a frame was forged");
+    expect(frames.check(*envelope, {}, {}, now).verdict == wire::FrameGuard::Outcome::Verdict::forged,
+           "a frame was forged");
     expect(stream.check(*envelope) == wire::StreamGuard::Verdict::forged, "a stream was forged");
     if (wire::parse(segment, envelope->body)) channel.handle_segment(segment, now);
     channel.handle_deadline(now);
@@ -49,9 +50,9 @@ void run_decoders(ByteView input) {
   if (const auto prefixes = unpack_prefixes(input))
     expect(unpack_prefixes(pack_prefixes(*prefixes)) == prefixes, "prefixes changed on the way");
   if (const auto words = control::decode_request(input)) control::encode_request(*words);
-  if (const auto reply = control::decode_reply(input)) {
-    for (const Table& table : reply->report) expect(render_text(table).find('\x1b') == std::string::npos, "an escape code");
-  }
+  if (const auto reply = control::decode_reply(input))
+    expect((render_text(reply->report) + render_json(reply->report)).find('\x1b') == std::string::npos,
+           "an escape code");
   allow_refusal([&] { wire::parse_keys(input); });
 }
 
@@ -60,13 +61,20 @@ void run_configuration(ByteView input) {
   for (const char* program : kPrograms) {
     allow_refusal([&] {
       // Not the key file: its name could be that of a device.
-      apply_config(TextFile::decode("fuzz.toml", Bytes(input)), lab::make_daemon(program)->options(), {"key-file"});
+      apply_config(TextFile::decode("fuzz.toml", Bytes(input)), lab::make_daemon(program)->options(),
+                   {"key-file"});
     });
   }
+  allow_refusal([&] {
+    const Table wanted =
+        Table::record("wanted").field("interface", Words{"e0", "e1"}).field("hello-interval", "1s");
+    edit_toml(TextFile::decode("fuzz.toml", Bytes(input)), wanted, {"announce"});
+  });
 }
 
 void run_topologies(ByteView input) {
-  for (const char* name : {"a", "a.toml", "a.gml", "a.graphml", "a.clab.yml", "a.csv", "a.cch", "weights.intra"})
+  for (const char* name :
+       {"a", "a.toml", "a.gml", "a.graphml", "a.clab.yml", "a.csv", "a.cch", "weights.intra"})
     allow_refusal([&] { lab::read_topology(TextFile::decode(name, Bytes(input))); });
 }
 

@@ -6,7 +6,8 @@ namespace sb::test {
 
 TEST_CASE("every input that the fuzzers have found is survived") {
   size_t replayed = 0;
-  for (const auto& file : std::filesystem::recursive_directory_iterator(SWITCHBACK_SOURCE_DIR "/tests/fuzz/inputs")) {
+  for (const auto& file :
+       std::filesystem::recursive_directory_iterator(SWITCHBACK_SOURCE_DIR "/tests/fuzz/inputs")) {
     if (!file.is_regular_file()) continue;
     INFO(file.path());
     CHECK_NOTHROW(fuzz::run(file.path().parent_path().filename().string(), os::read_file(file.path())));

@@ -33,7 +33,9 @@ struct StreamEnd {
     talker.handle_command({"write", size}, Host(), {});
     return said();
   }
-  std::string events() { return field(talker.handle_command({"show", "status"}, Host(), {}).report, "events"); }
+  std::string events() {
+    return field(talker.handle_command({"show", "status"}, Host(), {}).report, "events");
+  }
 };
 
 // Returns all that the first has said.
@@ -80,7 +82,8 @@ TEST_CASE("a caller without the key never reaches the protocol") {
   SECTION("a long message") { server.hear(wire::seal({kTalker.number}, Bytes(1 << 20, 'x')).substr(0, 100)); }
   SECTION("silence") { server.talker.handle_deadline(server.talker.poll_deadline()); }
   SECTION("too many at once") {
-    for (uint64_t i = 1; i <= 256; ++i) server.talker.handle_stream_opened(StreamId{kFirstAcceptedStream + i}, std::nullopt, {});
+    for (uint64_t i = 1; i <= 256; ++i)
+      server.talker.handle_stream_opened(StreamId{kFirstAcceptedStream + i}, std::nullopt, {});
   }
   server.said();
   CHECK(server.is_closed);

@@ -19,7 +19,9 @@ bool holds(const Property& property) {
   return rc::check(property);
 }
 
-uint32_t some_below(size_t bound) { return *rc::gen::resize(100, rc::gen::inRange<uint32_t>(0, static_cast<uint32_t>(bound))); }
+uint32_t some_below(size_t bound) {
+  return *rc::gen::resize(100, rc::gen::inRange<uint32_t>(0, static_cast<uint32_t>(bound)));
+}
 
 Prefix some_prefix() {
   const auto bytes = *rc::gen::arbitrary<std::array<uint8_t, 16>>();
@@ -45,7 +47,8 @@ void edit_at_random(Fib& fib) {
 }
 
 auto contents_of(const Fib& fib) {
-  return std::tuple(fib.adjacencies.entries(), fib.groups.entries(), fib.labels.entries(), fib.routes().entries());
+  return std::tuple(fib.adjacencies.entries(), fib.groups.entries(), fib.labels.entries(),
+                    fib.routes().entries());
 }
 
 // Each vertex's component under the mask, by Boost.Graph.
@@ -67,7 +70,8 @@ graph::EdgeMask without_vertex(const graph::Graph& graph, graph::EdgeMask edges,
 }  // namespace
 
 TEST_CASE("property: whatever is encoded is decoded") {
-  CHECK(holds([](uint8_t protocol, uint64_t epoch, uint32_t sequence, const Bytes& body, const Bytes& padding) {
+  CHECK(holds([](uint8_t protocol, uint64_t epoch, uint32_t sequence, const Bytes& body,
+                 const Bytes& padding) {
     const wire::Header header{protocol, static_cast<wire::Kind>(1 + some_below(4)), Epoch{epoch}, sequence};
     const Bytes frame = wire::seal(header, body) + padding;
     const auto envelope = std::get<wire::Envelope>(wire::unseal(frame));
@@ -112,7 +116,8 @@ TEST_CASE("property: the replay window takes each counter once, and any that is 
       const uint64_t latest = *taken.rbegin();
       const uint64_t reach = some_below(4) == 0 ? std::min<uint64_t>(latest, 1100) : 5;
       const uint64_t counter = latest - reach + some_below(2 * reach);
-      const bool is_new = counter > 1000 && counter + wire::ReplayWindow::kSize > latest && taken.insert(counter).second;
+      const bool is_new =
+          counter > 1000 && counter + wire::ReplayWindow::kSize > latest && taken.insert(counter).second;
       RC_ASSERT(window.admit(counter) == is_new);
     }
   }));
@@ -140,28 +145,36 @@ TEST_CASE("property: a FIB's differences make a copy equal to it, and a hold onl
         RC_ASSERT((installed.routes().entries() == wanted.routes().entries()));
       }
       if (phase != holding) continue;
-      RC_ASSERT((installed.groups.entries() == get<1>(frozen) && installed.routes().entries() == get<3>(frozen)));
-      for (const auto& [label, hops] : get<2>(frozen)) RC_ASSERT((installed.labels.entries().at(label) == hops));
-      for (const auto& [id, adjacency] : get<0>(frozen)) RC_ASSERT((installed.adjacencies.entries().at(id) == adjacency));
-      for (const auto& [label, hops] : wanted.labels.entries()) RC_ASSERT(installed.labels.find(label) != nullptr);
+      RC_ASSERT(
+          (installed.groups.entries() == get<1>(frozen) && installed.routes().entries() == get<3>(frozen)));
+      for (const auto& [label, hops] : get<2>(frozen))
+        RC_ASSERT((installed.labels.entries().at(label) == hops));
+      for (const auto& [id, adjacency] : get<0>(frozen))
+        RC_ASSERT((installed.adjacencies.entries().at(id) == adjacency));
+      for (const auto& [label, hops] : wanted.labels.entries())
+        RC_ASSERT(installed.labels.find(label) != nullptr);
     }
   }));
 }
 
-TEST_CASE("property: MTRP's layers connect all that the network does, and get round every failure that it can") {
+TEST_CASE(
+    "property: MTRP's layers connect all that the network does, and get round every failure that it can") {
   CHECK(holds([] {
     graph::Graph graph(2 + some_below(10));
     for (uint32_t edges = some_below(24); edges > 0; --edges) {
       const graph::Vertex a = some_below(graph.size());
-      graph.add({a, (a + 1 + some_below(graph.size() - 1)) % graph.size(), 1 + some_below(5), 1 + some_below(5)});
+      graph.add(
+          {a, (a + 1 + some_below(graph.size() - 1)) % graph.size(), 1 + some_below(5), 1 + some_below(5)});
     }
     const auto whole = components_of(graph, graph.all_edges());
-    const auto layers = mtrp::generate_layers(graph, graph.all_edges(), {}, {1 + some_below(4), 1 + some_below(2)});
+    const auto layers =
+        mtrp::generate_layers(graph, graph.all_edges(), {}, {1 + some_below(4), 1 + some_below(2)});
     for (const graph::EdgeMask& layer : layers) RC_ASSERT(components_of(graph, layer) == whole);
     for (graph::EdgeId id = 0; id < graph.edge_count(); ++id) {
       graph::EdgeMask rest = graph.all_edges();
       rest[id] = false;
-      const bool is_avoided = std::ranges::any_of(layers, [&](const graph::EdgeMask& layer) { return !layer[id]; });
+      const bool is_avoided =
+          std::ranges::any_of(layers, [&](const graph::EdgeMask& layer) { return !layer[id]; });
       RC_ASSERT(is_avoided == (components_of(graph, rest) == whole));
     }
     const graph::Vertex failed = some_below(graph.size());
@@ -169,9 +182,9 @@ TEST_CASE("property: MTRP's layers connect all that the network does, and get ro
     const auto survivors = components_of(graph, without_vertex(graph, graph.all_edges(), failed));
     for (graph::Vertex to = 0; to < graph.size(); ++to) {
       const bool has_a_way = to == from || std::ranges::any_of(layers, [&](const graph::EdgeMask& layer) {
-        const auto parts = components_of(graph, without_vertex(graph, layer, failed));
-        return parts[from] == parts[to];
-      });
+                               const auto parts = components_of(graph, without_vertex(graph, layer, failed));
+                               return parts[from] == parts[to];
+                             });
       RC_ASSERT(has_a_way == (survivors[from] == survivors[to]));
     }
   }));

@@ -11,16 +11,18 @@ namespace {
 Words sabotages(const Variant& variant, const Allocation& owner) {
   const std::string protocol = std::to_string(owner.route_protocol());
   const std::string device = fmt::format("sb-{}", owner.name);
-  Words commands{"ip route flush proto " + protocol, "ip -6 route flush proto " + protocol,
-                 "ip route replace blackhole 10.0.0.3 metric " + std::to_string(owner.metric) + " proto " + protocol,
-                 "ip address del 10.0.0.2/32 dev lo; ip address add 10.0.0.2/32 dev lo"};
+  Words commands{
+      "ip route flush proto " + protocol, "ip -6 route flush proto " + protocol,
+      "ip route replace blackhole 10.0.0.3 metric " + std::to_string(owner.metric) + " proto " + protocol,
+      "ip address del 10.0.0.2/32 dev lo; ip address add 10.0.0.2/32 dev lo"};
   if (variant.plane == DataplaneKind::kernel) {
     commands.push_back("ip nexthop flush protocol " + protocol);
   } else {
     commands.insert(commands.end(), {"ip link del " + device, "ip link set " + device + " down"});
   }
   if (variant.plane == DataplaneKind::bpf) {
-    commands.insert(commands.end(), {"tc qdisc del dev " + device + " clsact", "tc filter del dev " + device + " egress"});
+    commands.insert(commands.end(),
+                    {"tc qdisc del dev " + device + " clsact", "tc filter del dev " + device + " egress"});
   }
   return commands;
 }
@@ -29,8 +31,10 @@ Words sabotages(const Variant& variant, const Allocation& owner) {
 void add_interfaces(const Site& site, Router router, int first, int pairs) {
   std::string script;
   for (int i = first; i < first + pairs; ++i) {
-    script += fmt::format("link add e{0} group 7 numtxqueues 1 numrxqueues 1 type veth peer name e{0}p group 7 "
-                          "numtxqueues 1 numrxqueues 1\n", i);
+    script += fmt::format(
+        "link add e{0} group 7 numtxqueues 1 numrxqueues 1 type veth peer name e{0}p group 7 "
+        "numtxqueues 1 numrxqueues 1\n",
+        i);
   }
   const Scratch scratch;
   site.shell(router, "ip -batch " + scratch.file("script", script));
@@ -39,7 +43,8 @@ void add_interfaces(const Site& site, Router router, int first, int pairs) {
 void check_churn(const Variant& variant, int rounds, int pairs) {
   const Site site(variant, "line:3");
   const auto await_interfaces = [&](int count) {
-    site.await("interfaces", [&] { return site.value(kB, "show status", "interfaces") == std::to_string(count); });
+    site.await("interfaces",
+               [&] { return site.value(kB, "show status", "interfaces") == std::to_string(count); });
   };
   const size_t descriptors = site.descriptors(kB);
   const std::string ledger = os::read_file(site.lab->files().run_dir(kB) + "/borrowed");
@@ -53,8 +58,8 @@ void check_churn(const Variant& variant, int rounds, int pairs) {
   }
   site.await("descriptors to close", [&] { return site.descriptors(kB) <= descriptors; });
   const size_t after = std::stoul(site.process_status(kB, "RssAnon"));
-  os::print(fmt::format("{} on {}: {} kB, and {} kB after {} interfaces\n", variant.protocol, to_string(variant.plane),
-                        memory, after, 2 * rounds * pairs));
+  os::print(fmt::format("{} on {}: {} kB, and {} kB after {} interfaces\n", variant.protocol,
+                        to_string(variant.plane), memory, after, 2 * rounds * pairs));
   CHECK(after < memory + 1024);
   CHECK(os::read_file(site.lab->files().run_dir(kB) + "/borrowed") == ledger);
   CHECK(site.counter(kA, "neighbors_lost") == 0);
@@ -65,7 +70,8 @@ void check_churn(const Variant& variant, int rounds, int pairs) {
 void check_stacked(const Variant& variant, const std::string& command) {
   const Site site(variant, "line:3");
   for (const Router router : {kA, kB})
-    site.shell(router, "ip link set e0 down; ip link set e0 name wire; " + command + "; ip link set wire up; ip link set e9 up");
+    site.shell(router, "ip link set e0 down; ip link set e0 name wire; " + command +
+                           "; ip link set wire up; ip link set e9 up");
   site.await("the new interface", [&] { return site.value(kA, "show neighbors", "interface") == "e9"; });
   site.await_routed();
   site.transfer(kA, Family::ipv4, 256 << 10);
@@ -86,17 +92,23 @@ ON_EVERY_PLANE("what another program removes or changes is put back", check_sabo
     site.signal(kB, SIGCONT);
     site.await("the repair", works);
   };
-  for (const std::string& command : sabotages(variant, site.allocation())) suffer(command, [&] { return site.is_routed(); });
+  for (const std::string& command : sabotages(variant, site.allocation()))
+    suffer(command, [&] { return site.is_routed(); });
 
-  const std::string settings = "ipv4/ip_forward ipv6/conf/all/forwarding ipv4/conf/e0/forwarding ipv4/conf/all/rp_filter "
-                               "ipv4/conf/e1/rp_filter mpls/conf/e0/input";
+  const std::string settings =
+      "ipv4/ip_forward ipv6/conf/all/forwarding ipv4/conf/e0/forwarding ipv4/conf/all/rp_filter "
+      "ipv4/conf/e1/rp_filter mpls/conf/e0/input";
   const auto state = [&] {
-    return site.shell(kB, "cd /proc/sys/net; cat " + settings + " 2>&1; tc filter show dev e0 ingress | grep -c handle; "
-                          "ip neigh show nud permanent | wc -l; ip -M route 2>&1 | grep -c -m1 'proto 20'; true");
+    return site.shell(
+        kB, "cd /proc/sys/net; cat " + settings +
+                " 2>&1; tc filter show dev e0 ingress | grep -c handle; "
+                "ip neigh show nud permanent | wc -l; ip -M route 2>&1 | grep -c -m1 'proto 20'; true");
   };
   const std::string wanted = state();
-  suffer("cd /proc/sys/net; for f in " + settings + "; do [ ! -e $f ] || echo $((1 - $(cat $f))) > $f; done; "
-         "tc qdisc del dev e0 clsact; ip neigh flush nud permanent dev e1; [ ! -e mpls ] || echo 0 > mpls/platform_labels",
+  suffer("cd /proc/sys/net; for f in " + settings +
+             "; do [ ! -e $f ] || echo $((1 - $(cat $f))) > $f; done; "
+             "tc qdisc del dev e0 clsact; ip neigh flush nud permanent dev e1; [ ! -e mpls ] || echo 0 > "
+             "mpls/platform_labels",
          [&] { return state() == wanted; });
   site.await_routed();
   CHECK(site.counter(kB, "neighbors_lost") == 0);
@@ -120,17 +132,22 @@ TEST_CASE("a firewall that flushes every rule does not end traffic classes", "[m
 ON_EVERY_PLANE("what belongs to other programs is never touched", check_ownership) {
   const Site site(variant, "line:3");
   site.lab->end_process(site.process(kA), lab::Testbed::Ending::stop);
-  site.shell(kA, fmt::format("ip route add 10.0.0.3 dev e0 metric {} proto static; ip route add 10.9.0.0/16 dev e0; "
-                             "ip nexthop add id 77 dev e0; ip neigh add 10.9.0.1 lladdr 02:00:00:00:00:01 dev e0; "
-                             "tc qdisc add dev e0 clsact; tc filter add dev e0 ingress prio 300 bpf bytecode '1,6 0 0 0,'",
-                             site.allocation().metric));
+  site.shell(
+      kA, fmt::format(
+              "ip route add 10.0.0.3 dev e0 metric {} proto static; ip route add 10.9.0.0/16 dev e0; "
+              "ip nexthop add id 77 dev e0; ip neigh add 10.9.0.1 lladdr 02:00:00:00:00:01 dev e0; "
+              "tc qdisc add dev e0 clsact; tc filter add dev e0 ingress prio 300 bpf bytecode '1,6 0 0 0,'",
+              site.allocation().metric));
   const auto theirs = [&] {
-    return site.shell(kA, "ip route show proto static; ip route show 10.9.0.0/16; ip nexthop show id 77; ip -4 neigh show nud permanent; "
-                          "tc filter show dev e0 ingress prio 300");
+    return site.shell(kA,
+                      "ip route show proto static; ip route show 10.9.0.0/16; ip nexthop show id 77; ip -4 "
+                      "neigh show nud permanent; "
+                      "tc filter show dev e0 ingress prio 300");
   };
   const std::string before = theirs();
   site.lab->start_process(site.process(kA));
-  site.await("the other routes", [&] { return site.lab->undelivered({{kA, kB}, {kA, kC, Family::ipv6}}).empty(); });
+  site.await("the other routes",
+             [&] { return site.lab->undelivered({{kA, kB}, {kA, kC, Family::ipv6}}).empty(); });
   // TRP has no route of its own for that prefix.
   if (variant.protocol != "trp") site.await_log(kA, "another program's route to 10.0.0.3/32 has our metric");
   CHECK(theirs() == before);
@@ -142,7 +159,8 @@ ON_EVERY_PLANE("what belongs to other programs is never touched", check_ownershi
   site.await_routed();
 }
 
-ON_EVERY_PLANE("interfaces are renamed, change their MAC and MTU, and come back under other indexes", check_interfaces) {
+ON_EVERY_PLANE("interfaces are renamed, change their MAC and MTU, and come back under other indexes",
+               check_interfaces) {
   const Site site(variant, "line:3", {"--flap-damping=off"});
   const auto change = [&](const std::string& command) {
     INFO(command);
@@ -174,12 +192,14 @@ ON_EVERY_PLANE("interfaces are renamed, change their MAC and MTU, and come back 
   CHECK(!os::exists(site.lab->files().run_dir(kB) + "/borrowed"));
 }
 
-ON_EVERY_PLANE("a source address that comes late, and is tentative at first, is taken up", check_late_address) {
+ON_EVERY_PLANE("a source address that comes late, and is tentative at first, is taken up",
+               check_late_address) {
   const Site site(variant, "line:2", {}, [&](lab::Deployment& deployment) {
     deployment.ensure_process(kA, variant.program, {"--announce=fc00:1::/64"});
   });
-  site.shell(kA, "ip address del fd00::1/128 dev lo; echo 1 > /proc/sys/net/ipv6/conf/e0/accept_dad; "
-                 "ip address add fc00:1::1/64 dev e0");
+  site.shell(kA,
+             "ip address del fd00::1/128 dev lo; echo 1 > /proc/sys/net/ipv6/conf/e0/accept_dad; "
+             "ip address add fc00:1::1/64 dev e0");
   site.await("the address", [&] {
     return site.shell(kA, "ip -6 route show table main").find("src fc00:1::1") != std::string::npos &&
            site.lab->run(kA, {"ping", "-c1", "-W1", "fd00::2"}).status == 0;
@@ -195,7 +215,8 @@ TEST_CASE("IPv6 that is off where next hops need it gets the command to turn it 
 }
 
 TEST_CASE("links may be bridges") {
-  check_stacked(GENERATE(from_range(variants(false))), "ip link add e9 type bridge; ip link set wire master e9");
+  check_stacked(GENERATE(from_range(variants(false))),
+                "ip link add e9 type bridge; ip link set wire master e9");
 }
 
 TEST_CASE("links may be VLANs and bonds", "[mpls]") {
@@ -214,8 +235,9 @@ ON_EVERY_PLANE("nothing is missed when netlink's notifications overflow", check_
     netlink::Batch batch;
     for (uint32_t i = 0; i < 3000; ++i) {
       netlink::change_link(batch, kLoopback).put(IFLA_TXQLEN, i);
-      netlink::replace_route(batch, {Prefix::host(IpAddress::v4(0x0b000000 + i)), RTPROT_STATIC, site.allocation().metric},
-                             RTN_BLACKHOLE);
+      netlink::replace_route(
+          batch, {Prefix::host(IpAddress::v4(0x0b000000 + i)), RTPROT_STATIC, site.allocation().metric},
+          RTN_BLACKHOLE);
     }
     netlink::Socket().require(batch, "noise");
   });
@@ -234,7 +256,9 @@ TEST_CASE("hundreds of interfaces come and go, and leave nothing behind") {
 
 TEST_CASE("20,000 interfaces come and go, and leave nothing behind", "[.soak]") {
   using enum DataplaneKind;
-  check_churn(GENERATE(Variant{"ipvp", "ipvpd", kernel}, Variant{"mtrp", "mtrp-ru", bpf}, Variant{"dam", "damd", userspace}), 100, 100);
+  check_churn(GENERATE(Variant{"ipvp", "ipvpd", kernel}, Variant{"mtrp", "mtrp-ru", bpf},
+                       Variant{"dam", "damd", userspace}),
+              100, 100);
 }
 
 }  // namespace sb::test

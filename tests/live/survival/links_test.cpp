@@ -27,8 +27,10 @@ TEST_CASE("a one-way link is not used") {
   const Site site(GENERATE(from_range(protocols())), "ring:3", {"--hello-interval=50ms"});
   site.lab->set_cut({0, 0}, lab::Cut::one_way);
   site.await("one-way", [&] {
-    const Report neighbors = ask(*site.lab, "r1", site.lab->deployment().processes[site.process(kA)].program, "show neighbors");
-    return std::ranges::any_of(neighbors.at(0).rows, [](const auto& row) { return std::ranges::count(row, Value("one-way")) != 0; });
+    const Report neighbors =
+        ask(*site.lab, "r1", site.lab->deployment().processes[site.process(kA)].program, "show neighbors");
+    return std::ranges::any_of(
+        neighbors.at(0).rows, [](const auto& row) { return std::ranges::count(row, Value("one-way")) != 0; });
   });
   site.await_routed();
   CHECK(path(*site.lab, {kB, kA}) == "r2 r3 r1");
@@ -37,7 +39,8 @@ TEST_CASE("a one-way link is not used") {
 TEST_CASE("routers come up and stay up over links that lose a fifth of the frames and reorder more") {
   const Scratch scratch;
   const Variant variant = GENERATE(from_range(protocols()));
-  const Site site(variant, "line:3", {"--hello-interval=40ms", "--key-file=" + make_key_file(scratch, "key", "a")});
+  const Site site(variant, "line:3",
+                  {"--hello-interval=40ms", "--key-file=" + make_key_file(scratch, "key", "a")});
   site.lab->impair(1, {.delay = 1ms, .loss = 0.2, .duplication = 0.05, .reordering = 0.2});
   site.lab->end_process(site.process(kC), lab::Testbed::Ending::stop);
   site.lab->start_process(site.process(kC));
@@ -83,13 +86,17 @@ ON_EVERY_PLANE("when a link returns so do the original paths, without loss", che
 TEST_CASE("a duplicate router id is reported, next door or far away") {
   const Variant variant = GENERATE(from_range(protocols()));
   const lab::NodeId twin = GENERATE(kD, kB);
-  const Site site(variant, "line:5", {}, [&](lab::Deployment& deployment) {
-    deployment.ensure_process(twin, variant.program, {"--router-id=10.0.0.1"});
-    if (deployment.protocol == "trp") deployment.ensure_process(kC, "trpd", {"--tier1=1"});
-  }, false);
+  const Site site(
+      variant, "line:5", {},
+      [&](lab::Deployment& deployment) {
+        deployment.ensure_process(twin, variant.program, {"--router-id=10.0.0.1"});
+        if (deployment.protocol == "trp") deployment.ensure_process(kC, "trpd", {"--tier1=1"});
+      },
+      false);
   site.await("a word about it", [&] {
     for (lab::ProcessId each = 0; each < site.lab->deployment().processes.size(); ++each) {
-      if (os::read_file(site.lab->log_path(each)).find("give one another --router-id") != std::string::npos) return true;
+      if (os::read_file(site.lab->log_path(each)).find("give one another --router-id") != std::string::npos)
+        return true;
     }
     return false;
   });
@@ -106,7 +113,8 @@ TEST_CASE("neighbours need not agree on timers, and another wire version is name
   });
   site.lab->sandbox().inside(kA, [&] {
     const Bytes frame = wire::seal({site.allocation().number, wire::Kind::hello}, "").replace(0, 1, "\2");
-    FrameSocket(lab::interface_index(0), site.allocation()).send(MacAddress::from_number(2), site.allocation().multicast(), frame);
+    FrameSocket(lab::interface_index(0), site.allocation())
+        .send(MacAddress::from_number(2), site.allocation().multicast(), frame);
   });
   site.await_log(kB, "another wire version");
   await_frames(site, kB, 25);
@@ -115,14 +123,17 @@ TEST_CASE("neighbours need not agree on timers, and another wire version is name
 }
 
 TEST_CASE("a step of the wall clock changes nothing, even across a restart", "[mpls]") {
-  if (skipped(os::read_file("/proc/cmdline").find("sblab_mode") == std::string::npos, "only the guest's clock may be set")) return;
+  if (skipped(os::read_file("/proc/cmdline").find("sblab_mode") == std::string::npos,
+              "only the guest's clock may be set"))
+    return;
   const Scratch scratch;
   const Variant variant = GENERATE(from_range(protocols()));
-  const Site site(variant, "line:3", {"--key-file=" + make_key_file(scratch, "key", "a")}, [](lab::Deployment& deployment) {
-    if (deployment.protocol != "trp") return;
-    deployment.ensure_process(kA, "trpd", {"--tier1=1"});
-    deployment.ensure_process(kB, "trpd", {"--tier1=2"});
-  });
+  const Site site(variant, "line:3", {"--key-file=" + make_key_file(scratch, "key", "a")},
+                  [](lab::Deployment& deployment) {
+                    if (deployment.protocol != "trp") return;
+                    deployment.ensure_process(kA, "trpd", {"--tier1=1"});
+                    deployment.ensure_process(kB, "trpd", {"--tier1=2"});
+                  });
   const auto step = [](int days) {
     timespec time{};
     clock_gettime(CLOCK_REALTIME, &time);
@@ -138,7 +149,8 @@ TEST_CASE("a step of the wall clock changes nothing, even across a restart", "[m
   site.lab->end_process(site.process(kB), lab::Testbed::Ending::stop);
   site.shell(kB, "ip address add 10.7.0.1/32 dev lo");
   site.start_under(kB, {"env"}, {"--announce=10.7.0.1"});
-  site.await("the new prefix", [&] { return site.lab->run(kA, {"ping", "-c1", "-W1", "10.7.0.1"}).status == 0; });
+  site.await("the new prefix",
+             [&] { return site.lab->run(kA, {"ping", "-c1", "-W1", "10.7.0.1"}).status == 0; });
   site.await_routed();
   step(400);
 }

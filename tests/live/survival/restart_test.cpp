@@ -39,14 +39,18 @@ ON_EVERY_PLANE("after a crash a daemon adopts its forwarding state, and sweeps w
   CHECK(site.kernel_objects(kB) == 0);
 }
 
-ON_EVERY_PLANE("a clean stop turns the neighbours away first, and then removes everything", check_clean_stop) {
+ON_EVERY_PLANE("a clean stop turns the neighbours away first, and then removes everything",
+               check_clean_stop) {
   // Only a goodbye can tell the neighbours in time.
   const Site site(variant, "ring:4", {"--hello-interval=60s"}, [](lab::Deployment& deployment) {
     if (deployment.protocol == "trp") deployment.ensure_process(kA, "trpd", {"--tier1=1"});
   });
   site.await_settled();
-  const auto transit = static_cast<Router>(site.lab->topology().end(site.lab->trace({kA, kC}).hops.at(0).arrived_at).node);
-  const std::string settings = "cd /proc/sys/net; cat ipv4/ip_forward ipv6/conf/all/forwarding; cat mpls/conf/e0/input 2>/dev/null || echo 0";
+  const auto transit =
+      static_cast<Router>(site.lab->topology().end(site.lab->trace({kA, kC}).hops.at(0).arrived_at).node);
+  const std::string settings =
+      "cd /proc/sys/net; cat ipv4/ip_forward ipv6/conf/all/forwarding; cat mpls/conf/e0/input 2>/dev/null || "
+      "echo 0";
   CHECK(site.kernel_objects(transit) > 0);
   site.start_flows(kA, kC);
   site.lab->end_process(site.process(transit), lab::Testbed::Ending::stop);
@@ -72,7 +76,8 @@ TEST_CASE("a failure during a restart is repaired without waiting for it") {
   REQUIRE(site.value(kB, "show status", "forwarding_state") == "held");
   site.lab->set_cut({0, 0}, lab::Cut::carrier);
   // Well before the notice would expire.
-  CHECK(site.lab->wait_until([&] { return site.value(kC, "show status", "forwarding_state") == "current"; }, 20s));
+  CHECK(site.lab->wait_until([&] { return site.value(kC, "show status", "forwarding_state") == "current"; },
+                             20s));
   CHECK_THAT(site.log(kB).substr(earlier), Contains("follows the protocol again"));
 }
 
@@ -90,7 +95,8 @@ TEST_CASE("a second instance is refused, whatever its run directory") {
   const Site site(variant, "line:2");
   const Scratch scratch;
   Words command{variant.program, "--run-dir=" + scratch.path(), "--state-dir=" + scratch.path()};
-  std::ranges::copy(site.lab->deployment().processes[site.process(kA)].arguments, std::back_inserter(command));
+  std::ranges::copy(site.lab->deployment().processes[site.process(kA)].arguments,
+                    std::back_inserter(command));
   const lab::Captured second = site.lab->run(kA, command);
   CHECK(second.status == 1);
   CHECK_THAT(second.output, Contains("another " + variant.program + " is running on this router"));
@@ -98,7 +104,8 @@ TEST_CASE("a second instance is refused, whatever its run directory") {
 }
 
 TEST_CASE("a damaged state file or a full disk is reported, and routing goes on") {
-  const Variant variant = GENERATE(Variant{"trp", "trpd", DataplaneKind::bpf}, Variant{"dam", "damd", DataplaneKind::bpf});
+  const Variant variant =
+      GENERATE(Variant{"trp", "trpd", DataplaneKind::bpf}, Variant{"dam", "damd", DataplaneKind::bpf});
   const Site site(variant, "line:3");
   const std::string directory = fmt::format("{}/{}.state", site.lab->files().run_dir(kB), variant.program);
   const std::string file = fmt::format("{}/{}.state", directory, variant.program);
@@ -116,11 +123,14 @@ TEST_CASE("a damaged state file or a full disk is reported, and routing goes on"
   CHECK(os::exists(file + ".damaged"));
 
   site.lab->end_process(site.process(kB), lab::Testbed::Ending::stop);
-  site.start_under(kB, {"unshare", "--mount", "sh", "-c",
-                        "mount -t tmpfs -o size=4k full $0 && head -c 4096 /dev/zero > $0/ballast && exec \"$@\"", directory});
+  site.start_under(
+      kB,
+      {"unshare", "--mount", "sh", "-c",
+       "mount -t tmpfs -o size=4k full $0 && head -c 4096 /dev/zero > $0/ballast && exec \"$@\"", directory});
   site.await_log(kB, "No space left on device");
   site.await_settled();
-  REQUIRE(run({"nsenter", "--mount", "--target", std::to_string(site.pid(kB)), "rm", directory + "/ballast"}).status == 0);
+  REQUIRE(run({"nsenter", "--mount", "--target", std::to_string(site.pid(kB)), "rm", directory + "/ballast"})
+              .status == 0);
   site.await_log(kB, "is up to date again");
 }
 

@@ -29,16 +29,16 @@ void send_frames(const os::Fd& socket, const std::vector<Bytes>& frames) {
 std::vector<Bytes> overheard(const lab::Sniffer& sniffer) {
   std::vector<Bytes> frames;
   while (const auto frame = sniffer.next({})) {
-    if (frame->towards_router && frame->end == lab::EndId{0, 1} && read_big_endian<uint16_t>(frame->bytes, 12) == wire::kEtherType)
+    if (frame->towards_router && frame->end == lab::EndId{0, 1} &&
+        read_big_endian<uint16_t>(frame->bytes, 12) == wire::kEtherType)
       frames.push_back(frame->bytes);
   }
   return frames;
 }
 
 size_t occurrences(const std::string& text, const std::string& part) {
-  return static_cast<size_t>(std::ranges::count_if(split(text, '\n'), [&](std::string_view line) {
-    return line.find(part) != std::string::npos;
-  }));
+  return static_cast<size_t>(std::ranges::count_if(
+      split(text, '\n'), [&](std::string_view line) { return line.find(part) != std::string::npos; }));
 }
 
 }  // namespace
@@ -47,10 +47,14 @@ TEST_CASE("a router with another key, or with none, is kept out") {
   const Scratch scratch;
   const Variant variant = GENERATE(from_range(protocols()));
   const std::string key = "--key-file=" + make_key_file(scratch, "right", "a");
-  const Site site(variant, "line:4", {}, [&](lab::Deployment& deployment) {
-    deployment.ensure_process(kA, variant.program, {"--key-file=" + make_key_file(scratch, "wrong", "b")});
-    for (const Router router : {kB, kC}) deployment.ensure_process(router, variant.program, {key});
-  }, false);
+  const Site site(
+      variant, "line:4", {},
+      [&](lab::Deployment& deployment) {
+        deployment.ensure_process(kA, variant.program,
+                                  {"--key-file=" + make_key_file(scratch, "wrong", "b")});
+        for (const Router router : {kB, kC}) deployment.ensure_process(router, variant.program, {key});
+      },
+      false);
   site.await_log(kB, "none of our keys has signed");
   site.await_log(kC, "an unsigned frame");
   site.await_log(kD, "a signed frame");
@@ -81,7 +85,8 @@ TEST_CASE("recorded frames are refused: again, on another link, and after either
   };
   const auto replay = [&](Router from, const std::vector<Bytes>& frames) {
     const auto refused = [&] {
-      return site.counter(kB, "replayed_frames") + site.counter(kB, "unproven_frames") + site.counter(kB, "unauthenticated_frames");
+      return site.counter(kB, "replayed_frames") + site.counter(kB, "unproven_frames") +
+             site.counter(kB, "unauthenticated_frames");
     };
     const uint64_t before = refused();
     const uint64_t lost = site.counter(kB, "neighbors_lost");
@@ -108,10 +113,12 @@ TEST_CASE("recorded frames are refused: again, on another link, and after either
 TEST_CASE("keys roll over without a flap, and are never shown") {
   const Scratch scratch;
   const Variant variant = GENERATE(from_range(protocols()));
-  const Site site(variant, "line:2", {"--hello-interval=50ms", "--log-level=debug"}, [&](lab::Deployment& deployment) {
-    for (const Router router : {kA, kB})
-      deployment.ensure_process(router, variant.program, {"--key-file=" + make_key_file(scratch, std::to_string(router), "a")});
-  });
+  const Site site(
+      variant, "line:2", {"--hello-interval=50ms", "--log-level=debug"}, [&](lab::Deployment& deployment) {
+        for (const Router router : {kA, kB})
+          deployment.ensure_process(router, variant.program,
+                                    {"--key-file=" + make_key_file(scratch, std::to_string(router), "a")});
+      });
   for (const std::string keys : {"ab", "ba", "b"}) {
     for (const Router router : {kA, kB}) {
       make_key_file(scratch, std::to_string(router), keys);
@@ -123,7 +130,9 @@ TEST_CASE("keys roll over without a flap, and are never shown") {
   }
   for (const char* counter : {"neighbors_lost", "unauthenticated_frames", "unauthenticated_messages"})
     CHECK(site.counter(kA, counter) + site.counter(kB, counter) == 0);
-  const std::string shown = site.log(kA) + site.shell(kA, "sbsh --json -c 'show running-config' -c 'show status' -c 'show neighbors'");
+  const std::string shown =
+      site.log(kA) +
+      site.shell(kA, "sbsh --json -c 'show running-config' -c 'show status' -c 'show neighbors'");
   CHECK_THAT(shown, !Contains("aaaaaaaa") && !Contains("bbbbbbbb"));
   site.restart(kB, SIGTERM);
   site.await_routed();
@@ -133,11 +142,12 @@ TEST_CASE("a daemon keeps only the capabilities that it needs, and its socket is
   const Variant variant = GENERATE(from_range(variants(false)));
   const Site site(variant, "line:2", {"--control-group=daemon"});
   using os::capability;
-  const os::Capabilities wanted = capability(CAP_NET_ADMIN) | capability(CAP_NET_RAW) |
-                                  (variant.plane == DataplaneKind::bpf ? capability(CAP_BPF) | capability(CAP_PERFMON) : 0);
+  const os::Capabilities wanted =
+      capability(CAP_NET_ADMIN) | capability(CAP_NET_RAW) |
+      (variant.plane == DataplaneKind::bpf ? capability(CAP_BPF) | capability(CAP_PERFMON) : 0);
   for (const std::string set : {"CapEff", "CapPrm", "CapBnd"})
     CHECK(site.process_status(kA, set) == fmt::format("{:016x}", wanted));
-  struct stat socket {};
+  struct stat socket{};
   REQUIRE(stat((site.lab->files().run_dir(kA) + "/" + variant.program + ".sock").c_str(), &socket) == 0);
   CHECK((socket.st_mode & 0777) == 0660);
   CHECK(socket.st_gid == getgrnam("daemon")->gr_gid);  // NOLINT(concurrency-mt-unsafe)
@@ -166,18 +176,23 @@ ON_EVERY_PLANE("labelled packets are accepted only on configured interfaces", ch
   CHECK(is_forwarded());
   site.lab->end_process(site.process(kA), lab::Testbed::Ending::kill);
   site.shell(kB, "ip link set e0 down; ip link set e0 name guest; ip link set guest up");
-  site.await("the interface to be dropped", [&] { return site.value(kB, "show status", "interfaces") == "1"; });
+  site.await("the interface to be dropped",
+             [&] { return site.value(kB, "show status", "interfaces") == "1"; });
   CHECK(!is_forwarded());
-  CHECK(site.shell(kB, "tc filter show dev guest ingress; grep -s 1 /proc/sys/net/mpls/conf/guest/input; true").empty());
+  CHECK(
+      site.shell(kB, "tc filter show dev guest ingress; grep -s 1 /proc/sys/net/mpls/conf/guest/input; true")
+          .empty());
 }
 
 TEST_CASE("a flood of junk on one port drops no adjacency on another") {
   const Scratch scratch;
-  const Site site(GENERATE(from_range(protocols())), "line:3", {"--key-file=" + make_key_file(scratch, "key", "ab")});
+  const Site site(GENERATE(from_range(protocols())), "line:3",
+                  {"--key-file=" + make_key_file(scratch, "key", "ab")});
   const os::Fd socket = raw_socket(site, kA, 0);
   const MacAddress group = site.allocation().multicast();
   Bytes frame = Bytes(group.bytes.begin(), group.bytes.end()) + Bytes(6, '\2') + "\x88\xb5";
-  frame += wire::seal({site.allocation().number, wire::Kind::hello, Epoch{1}, 1, true}, Bytes(1000, 'x')) + Bytes(32, 'y');
+  frame += wire::seal({site.allocation().number, wire::Kind::hello, Epoch{1}, 1, true}, Bytes(1000, 'x')) +
+           Bytes(32, 'y');
   // For twice the dead time, and faster than the tags can be checked.
   for (const Duration end = lab::monotonic_time() + 2300ms; lab::monotonic_time() < end;)
     send(socket.get(), frame.data(), frame.size(), 0);

@@ -55,8 +55,9 @@ void Site::restart(lab::NodeId node, int number) const {
 
 void Site::start_under(lab::NodeId node, Words wrapper, const Words& flags) const {
   const std::string stem = lab->files().run_dir(node) + "/" + variant_.program;
-  wrapper.insert(wrapper.end(), {lab::program_directory() + "/" + variant_.program,
-                                 "--run-dir=" + lab->files().run_dir(node), "--state-dir=" + stem + ".state"});
+  wrapper.insert(wrapper.end(),
+                 {lab::program_directory() + "/" + variant_.program,
+                  "--run-dir=" + lab->files().run_dir(node), "--state-dir=" + stem + ".state"});
   for (const Words* more : {&lab->deployment().processes[process(node)].arguments, &flags})
     wrapper.insert(wrapper.end(), more->begin(), more->end());
   os::write_file(stem + ".pid", lab->sandbox().spawn(node, wrapper, stem + ".log").text());
@@ -85,16 +86,21 @@ size_t Site::descriptors(lab::NodeId node) const {
 
 size_t Site::kernel_objects(Router router) const {
   std::string filters;
-  for (const std::string& device : {std::string("e0"), std::string("e1"), fmt::format("sb-{}", allocation().name)})
+  for (const std::string& device :
+       {std::string("e0"), std::string("e1"), fmt::format("sb-{}", allocation().name)})
     filters += fmt::format("filter show dev {0} ingress\nfilter show dev {0} egress\n", device);
   const std::string listing = shell(
-      router, fmt::format("ip -4 route show table all; ip -6 route show table all; ip -M route 2>/dev/null; ip nexthop; "
-                          "ip -d neigh; ip -br link; echo '{}' | tc -force -batch - 2>/dev/null; true",
-                          filters));
-  const Words marks{fmt::format("proto {}", allocation().route_protocol()), fmt::format("sb-{}", allocation().name),
+      router,
+      fmt::format(
+          "ip -4 route show table all; ip -6 route show table all; ip -M route 2>/dev/null; ip nexthop; "
+          "ip -d neigh; ip -br link; echo '{}' | tc -force -batch - 2>/dev/null; true",
+          filters));
+  const Words marks{fmt::format("proto {}", allocation().route_protocol()),
+                    fmt::format("sb-{}", allocation().name),
                     fmt::format("pref {} bpf chain 0 handle", allocation().route_protocol())};
   return static_cast<size_t>(std::ranges::count_if(split(listing, '\n'), [&](std::string_view line) {
-    return std::ranges::any_of(marks, [&](const std::string& mark) { return line.find(mark) != std::string::npos; });
+    return std::ranges::any_of(marks,
+                               [&](const std::string& mark) { return line.find(mark) != std::string::npos; });
   }));
 }
 
@@ -103,7 +109,8 @@ void Site::await(const std::string& what, const std::function<bool()>& condition
   std::string logs;
   for (lab::ProcessId each = 0; each < lab->deployment().processes.size(); ++each) {
     const std::string text = os::read_file(lab->log_path(each));
-    logs += fmt::format("{}:\n{}", lab->log_path(each), text.substr(text.size() - std::min<size_t>(text.size(), 2000)));
+    logs += fmt::format("{}:\n{}", lab->log_path(each),
+                        text.substr(text.size() - std::min<size_t>(text.size(), 2000)));
   }
   FAIL("waited in vain for " << what << "\n" << logs);
 }
@@ -119,9 +126,11 @@ void Site::await_routed() const {
 void Site::await_settled() const {
   for (const lab::Process& each : lab->deployment().processes) {
     if (each.program != variant_.program || !lab->is_running(process(each.node))) continue;
-    await("the end of a restart", [&] { return value(each.node, "show status", "forwarding_state") == "current"; });
+    await("the end of a restart",
+          [&] { return value(each.node, "show status", "forwarding_state") == "current"; });
     if (variant_.protocol != "dam") continue;
-    await("DAM's trees", [&] { return value(each.node, "show status", "rebuild_pending") == to_string(Value(false)); });
+    await("DAM's trees",
+          [&] { return value(each.node, "show status", "rebuild_pending") == to_string(Value(false)); });
   }
   await_routed();
 }

@@ -19,9 +19,9 @@ std::vector<Variant> variants(bool with_mpls);
 std::vector<Variant> protocols();
 
 // Defines the test twice: once for this kernel, and once for one with MPLS.
-#define ON_EVERY_PLANE(name, function)                                            \
-  static void function(const Variant& variant);                                   \
-  TEST_CASE(name) { function(GENERATE(from_range(variants(false)))); }            \
+#define ON_EVERY_PLANE(name, function)                                                           \
+  static void function(const Variant& variant);                                                  \
+  TEST_CASE(name) { function(GENERATE(from_range(variants(false)))); }                           \
   TEST_CASE(name " (kernel MPLS)", "[mpls]") { function(GENERATE(from_range(variants(true)))); } \
   static void function(const Variant& variant)
 
@@ -30,11 +30,14 @@ class Site : public Rig {
   using Edit = std::function<void(lab::Deployment&)>;
 
   // Starts the daemons, with these flags on each, and waits until the network has settled if asked to.
-  Site(Variant variant, const std::string& topology, const Words& flags = {}, const Edit& edit = {}, bool routes = true);
+  Site(Variant variant, const std::string& topology, const Words& flags = {}, const Edit& edit = {},
+       bool routes = true);
   Site(const Site&) = delete;
   Site& operator=(const Site&) = delete;
 
-  lab::ProcessId process(lab::NodeId node) const { return lab->deployment().find_process(node, variant_.program); }
+  lab::ProcessId process(lab::NodeId node) const {
+    return lab->deployment().find_process(node, variant_.program);
+  }
   pid_t pid(lab::NodeId node) const { return lab->handle_of(process(node)).value().pid; }
   void signal(lab::NodeId node, int number) const;
   // Ends the daemon with the signal, and starts it again.

@@ -19,11 +19,13 @@ struct Footprint {
 
 class Soak {
  public:
-  Soak(lab::Topology topology, const Scratch& scratch) : rig_(lab::Lab::create(deploy(std::move(topology), scratch))) {
+  Soak(lab::Topology topology, const Scratch& scratch)
+      : rig_(lab::Lab::create(deploy(std::move(topology), scratch))) {
     lab().start_all();
   }
 
-  // A few faults at once, and then they are lifted. Daemons on odd routers never restart, so leaks add up there.
+  // A few faults at once, and then they are lifted. Daemons on odd routers never restart, so leaks add up
+  // there.
   void do_round() {
     std::vector<std::function<void()>> cures;
     for (size_t faults = 1 + random_.below(3); faults > 0; --faults) {
@@ -83,7 +85,8 @@ class Soak {
     std::vector<lab::Probe> pairs;
     for (size_t pair = 0; pair < routers() * routers(); ++pair) {
       for (const Family family : kFamilies) {
-        if (pair / routers() != pair % routers()) pairs.push_back({pair / routers(), pair % routers(), family});
+        if (pair / routers() != pair % routers())
+          pairs.push_back({pair / routers(), pair % routers(), family});
       }
     }
     return pairs;
@@ -99,14 +102,21 @@ class Soak {
     lab::NodeId node = random_.below(routers());
     const size_t kind = random_.below(6);
     if (kind >= 3) node -= node % 2;
-    const lab::ProcessId process = lab().deployment().find_process(node, kSoakedPrograms.at(random_.below(4)));
+    const lab::ProcessId process =
+        lab().deployment().find_process(node, kSoakedPrograms.at(random_.below(4)));
     const auto handle = lab().handle_of(process);
-    const Allocation owner = lab::make_daemon(lab().deployment().processes[process].program)->description().allocation;
+    const Allocation owner =
+        lab::make_daemon(lab().deployment().processes[process].program)->description().allocation;
     if (!handle || stalled_.contains(process)) return [] {};
     if (kind == 0) {
-      lab().run(node, {"sh", "-c", fmt::format("ip route flush proto {0}; ip nexthop flush protocol {0}", owner.route_protocol())});
+      lab().run(node, {"sh", "-c",
+                       fmt::format("ip route flush proto {0}; ip nexthop flush protocol {0}",
+                                   owner.route_protocol())});
     } else if (kind == 1) {
-      lab().run(node, {"sh", "-c", fmt::format("ip link del sb-{}; tc qdisc del dev e0 clsact; sysctl -w net.ipv4.ip_forward=0", owner.name)});
+      lab().run(node,
+                {"sh", "-c",
+                 fmt::format("ip link del sb-{}; tc qdisc del dev e0 clsact; sysctl -w net.ipv4.ip_forward=0",
+                             owner.name)});
     } else if (kind == 2) {
       kill(handle->pid, SIGSTOP);
       stalled_.insert(process);
@@ -130,9 +140,10 @@ class Soak {
   }
 
   size_t count_objects(lab::NodeId node) const {
-    return std::stoul(rig_.shell(static_cast<Router>(node),
-                                 "{ ip route; ip -6 route; ip nexthop; ip -d neigh; ip -br link; tc filter show dev e0 ingress; } | "
-                                 "grep -c -e 'proto 20' -e sb- -e 'handle 0x'; true"));
+    return std::stoul(rig_.shell(
+        static_cast<Router>(node),
+        "{ ip route; ip -6 route; ip nexthop; ip -d neigh; ip -br link; tc filter show dev e0 ingress; } | "
+        "grep -c -e 'proto 20' -e sb- -e 'handle 0x'; true"));
   }
 
   Footprint measure() const {
@@ -142,7 +153,8 @@ class Soak {
       const std::filesystem::directory_iterator entries(directory + "fd");
       total.descriptors += static_cast<size_t>(std::distance(begin(entries), end(entries)));
       const std::string status = os::read_file(directory + "status");
-      if (lab().deployment().processes[process].node % 2 == 1) total.memory += std::stoul(status.substr(status.find("RssAnon:") + 8));
+      if (lab().deployment().processes[process].node % 2 == 1)
+        total.memory += std::stoul(status.substr(status.find("RssAnon:") + 8));
     }
     for (lab::NodeId node = 0; node < routers(); ++node) total.kernel_objects += count_objects(node);
     return total;
@@ -161,10 +173,13 @@ void soak(lab::Topology topology, Duration length) {
   std::vector<Footprint> quarters;
   size_t rounds = 0;
   for (const Duration part : {length / 4, length * 3 / 4}) {
-    for (const Duration end = lab::monotonic_time() + part; lab::monotonic_time() < end; ++rounds) soak.do_round();
+    for (const Duration end = lab::monotonic_time() + part; lab::monotonic_time() < end; ++rounds)
+      soak.do_round();
     const Footprint& now = quarters.emplace_back(soak.settle());
-    os::print(fmt::format("after {} rounds: {} kB, {} descriptors, {} kernel objects; at first {}, {} and {}\n", rounds,
-                          now.memory, now.descriptors, now.kernel_objects, first.memory, first.descriptors, first.kernel_objects));
+    os::print(
+        fmt::format("after {} rounds: {} kB, {} descriptors, {} kernel objects; at first {}, {} and {}\n",
+                    rounds, now.memory, now.descriptors, now.kernel_objects, first.memory, first.descriptors,
+                    first.kernel_objects));
   }
   // Heaps grow to their working size at first.
   CHECK(quarters[1].memory < quarters[0].memory * 11 / 10);
@@ -175,7 +190,9 @@ void soak(lab::Topology topology, Duration length) {
 
 }  // namespace
 
-TEST_CASE("four protocols survive twenty seconds of random faults") { soak(lab::load_topology("grid:3x2"), 20s); }
+TEST_CASE("four protocols survive twenty seconds of random faults") {
+  soak(lab::load_topology("grid:3x2"), 20s);
+}
 
 TEST_CASE("four protocols survive twenty minutes of random faults on Geant2001", "[.soak]") {
   if (!lacks_datasets()) soak(zoo("Geant2001"), 20min);
