@@ -33,45 +33,37 @@ std::vector<Key> extract_keys(std::vector<Key>& keys, const Condition& condition
 FibChanges FibHold::pass(Fib& fib, Phase phase) {
   FibChanges changes = fib.take_changes();
   const Phase before = std::exchange(phase_, phase);
-  if (phase == Phase::waiting) {
-    merge_changes(held_, changes);
-    return {};
+  if (before != phase) {
+    merge_changes(changes, held_);
+    frozen_ = phase == Phase::holding ? installed_ : Installed();
   }
+  FibChanges kept_back;
+  if (phase == Phase::waiting || phase == Phase::holding) std::swap(kept_back, changes);
   if (phase == Phase::holding) {
-    if (before == Phase::waiting) merge_changes(changes, held_);
-    FibChanges passed{
-        .adjacencies =
-            extract_keys(changes.adjacencies, [&](AdjacencyId id) { return !adjacencies_.contains(id); }),
-        .labels = extract_keys(changes.labels, [&](Label label) { return !is_installed(label); })};
-    merge_changes(held_, changes);
-    FibChanges copy = passed;
-    merge_changes(added_, copy);
-    return passed;
+    changes.adjacencies = extract_keys(kept_back.adjacencies,
+                                       [&](AdjacencyId id) { return !frozen_.adjacencies.contains(id); });
+    changes.labels = extract_keys(kept_back.labels, [&](Label label) { return !frozen_.has(label); });
   }
-  if (before == Phase::holding) note_installed(fib, std::exchange(added_, {}));
-  if (before != phase) merge_changes(changes, held_);
   if (phase == Phase::lingering) {
-    FibChanges gone{.labels =
-                        extract_keys(changes.labels, [&](Label label) { return !fib.labels.find(label); })};
+    kept_back.labels = extract_keys(changes.labels, [&](Label label) { return !fib.labels.find(label); });
     // Those labels may name the adjacency to the restarted router's earlier run.
     if (before == Phase::holding)
-      gone.adjacencies =
+      kept_back.adjacencies =
           extract_keys(changes.adjacencies, [&](AdjacencyId id) { return !fib.adjacencies.find(id); });
-    merge_changes(held_, gone);
   }
-  note_installed(fib, changes);
+  merge_changes(held_, kept_back);
+  installed_.note(fib, changes);
   return changes;
 }
 
-void FibHold::note_installed(const Fib& fib, const FibChanges& changes) {
-  if (!changes.labels.empty())
-    labels_.resize(std::max<size_t>(labels_.size(), raw(changes.labels.back()) + 1));
-  for (const Label label : changes.labels) labels_[raw(label)] = fib.labels.find(label) != nullptr;
+void FibHold::Installed::note(const Fib& fib, const FibChanges& changes) {
+  if (!changes.labels.empty()) labels.resize(std::max<size_t>(labels.size(), raw(changes.labels.back()) + 1));
+  for (const Label label : changes.labels) labels[raw(label)] = fib.labels.find(label) != nullptr;
   for (const AdjacencyId id : changes.adjacencies) {
     if (fib.adjacencies.find(id) != nullptr) {
-      adjacencies_.insert(id);
+      adjacencies.insert(id);
     } else {
-      adjacencies_.erase(id);
+      adjacencies.erase(id);
     }
   }
 }

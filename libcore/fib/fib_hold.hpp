@@ -22,14 +22,19 @@ class FibHold {
   FibChanges pass(Fib& fib, Phase phase);
 
  private:
-  bool is_installed(Label label) const { return raw(label) < labels_.size() && labels_[raw(label)]; }
-  void note_installed(const Fib& fib, const FibChanges& changes);
+  // The keys that the data plane has.
+  struct Installed {
+    std::vector<bool> labels;
+    std::set<AdjacencyId> adjacencies;
+
+    bool has(Label label) const { return raw(label) < labels.size() && labels[raw(label)]; }
+    void note(const Fib& fib, const FibChanges& changes);
+  };
 
   Phase phase_ = Phase::open;
   FibChanges held_;
-  std::vector<bool> labels_;  // What the data plane has, or had when the hold began.
-  std::set<AdjacencyId> adjacencies_;
-  FibChanges added_;  // Since the hold began.
+  Installed installed_;
+  Installed frozen_;  // When the hold began.
 };
 
 }  // namespace sb

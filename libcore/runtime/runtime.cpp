@@ -145,7 +145,8 @@ int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_dae
     require_privileges(daemon);
     // By its name, and taken now, so that a restart runs the file that an upgrade has put there.
     const std::string program = std::filesystem::read_symlink("/proc/self/exe");
-    const Words files{program, daemon.common().key_file, CommandLine(daemon.options(), arguments).file};
+    const UsedFiles files{{program, daemon.common().key_file},
+                          {CommandLine(daemon.options(), arguments).file}};
     if (Runtime(daemon, {make_daemon, arguments}, open_ledger, files).run() != Runtime::Ending::restart)
       return 0;
     return os::check(execv(program.c_str(), argv), "cannot run " + program);
