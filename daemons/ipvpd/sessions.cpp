@@ -42,6 +42,15 @@ bool Speaker::update(const CommonSettings& common, const Settings& settings, Ins
   return true;
 }
 
+// A connection can take a second or more, during which the FIB looks settled.
+bool Speaker::is_converged() const {
+  return std::ranges::all_of(peers_, [](const auto& entry) {
+    const Peer& peer = entry.second;
+    return !peer.address || peer.is_configured ||
+           (peer.ask_at == kNever && peer.is_listening && !peer.owes_end);
+  });
+}
+
 void Speaker::on_neighbor_up(const Neighbor& neighbor, Instant now) {
   peers_[neighbor.id] = {.port = neighbor.port, .id = neighbor.router_id};
   if (const auto& own = neighbors().port(neighbor.port)->link_local)

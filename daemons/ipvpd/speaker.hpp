@@ -15,6 +15,7 @@ class Speaker final : public RouterEngine {
 
   // Returns false if the settings differ in what sessions or stored paths rest on.
   bool update(const CommonSettings& common, const Settings& settings, Instant now);
+  bool is_converged() const override;
   void handle_kernel_routes(const std::vector<KernelRoute>& routes, Instant now) override;
 
  private:

@@ -28,6 +28,17 @@ std::vector<Key> extract_keys(std::vector<Key>& keys, const Condition& condition
   return extracted;
 }
 
+template <typename Key, typename Entry>
+void note_keys(std::set<Key>& present, const TrackedMap<Key, Entry>& map, const std::vector<Key>& changed) {
+  for (const Key key : changed) {
+    if (map.find(key) != nullptr) {
+      present.insert(key);
+    } else {
+      present.erase(key);
+    }
+  }
+}
+
 }  // namespace
 
 FibChanges FibHold::pass(Fib& fib, Phase phase) {
@@ -46,10 +57,16 @@ FibChanges FibHold::pass(Fib& fib, Phase phase) {
   }
   if (phase == Phase::lingering) {
     kept_back.labels = extract_keys(changes.labels, [&](Label label) { return !fib.labels.find(label); });
+  }
+  if (phase == Phase::lingering && before == Phase::holding) {
     // Those labels may name the adjacency to the restarted router's earlier run.
-    if (before == Phase::holding)
-      kept_back.adjacencies =
-          extract_keys(changes.adjacencies, [&](AdjacencyId id) { return !fib.adjacencies.find(id); });
+    kept_back.adjacencies =
+        extract_keys(changes.adjacencies, [&](AdjacencyId id) { return !fib.adjacencies.find(id); });
+    // Groups are written before routes, so one that has lost its hops must wait for its routes to move.
+    kept_back.groups = extract_keys(changes.groups, [&](GroupId id) {
+      const Group* group = fib.groups.find(id);
+      return group != nullptr && fib.choose(group->hops) == nullptr && installed_.groups.contains(id);
+    });
   }
   merge_changes(held_, kept_back);
   installed_.note(fib, changes);
@@ -59,13 +76,8 @@ FibChanges FibHold::pass(Fib& fib, Phase phase) {
 void FibHold::Installed::note(const Fib& fib, const FibChanges& changes) {
   if (!changes.labels.empty()) labels.resize(std::max<size_t>(labels.size(), raw(changes.labels.back()) + 1));
   for (const Label label : changes.labels) labels[raw(label)] = fib.labels.find(label) != nullptr;
-  for (const AdjacencyId id : changes.adjacencies) {
-    if (fib.adjacencies.find(id) != nullptr) {
-      adjacencies.insert(id);
-    } else {
-      adjacencies.erase(id);
-    }
-  }
+  note_keys(adjacencies, fib.adjacencies, changes.adjacencies);
+  note_keys(groups, fib.groups, changes.groups);
 }
 
 }  // namespace sb

@@ -26,6 +26,7 @@ class FibHold {
   struct Installed {
     std::vector<bool> labels;
     std::set<AdjacencyId> adjacencies;
+    std::set<GroupId> groups;
 
     bool has(Label label) const { return raw(label) < labels.size() && labels[raw(label)]; }
     void note(const Fib& fib, const FibChanges& changes);

@@ -40,14 +40,14 @@ TEST_CASE("routers come up and stay up over links that lose a fifth of the frame
   const Scratch scratch;
   const Variant variant = GENERATE(from_range(protocols()));
   const Site site(variant, "line:3",
-                  {"--hello-interval=40ms", "--key-file=" + make_key_file(scratch, "key", "a")});
+                  {"--hello-interval=150ms", "--key-file=" + make_key_file(scratch, "key", "a")});
   site.lab->impair(1, {.delay = 1ms, .loss = 0.2, .duplication = 0.05, .reordering = 0.2});
   site.lab->end_process(site.process(kC), lab::Testbed::Ending::stop);
   site.lab->start_process(site.process(kC));
   site.await("routes", [&] { return site.lab->undelivered({{kA, kC}, {kC, kA}}).empty(); });
   const uint64_t lost = site.counter(kC, "neighbors_lost");
-  await_frames(site, kC, 100);
-  CHECK(site.counter(kC, "neighbors_suspected") > 0);
+  const uint64_t suspected = site.counter(kC, "neighbors_suspected");
+  site.await("lost hellos", [&] { return site.counter(kC, "neighbors_suspected") >= suspected + 4; });
   CHECK(site.counter(kC, "neighbors_lost") == lost);
   CHECK(site.counter(kC, "unauthenticated_frames") == 0);
 }

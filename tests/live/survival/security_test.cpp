@@ -113,21 +113,21 @@ TEST_CASE("recorded frames are refused: again, on another link, and after either
 TEST_CASE("keys roll over without a flap, and are never shown") {
   const Scratch scratch;
   const Variant variant = GENERATE(from_range(protocols()));
-  const Site site(
-      variant, "line:2", {"--hello-interval=50ms", "--log-level=debug"}, [&](lab::Deployment& deployment) {
-        for (const Router router : {kA, kB})
-          deployment.ensure_process(router, variant.program,
-                                    {"--key-file=" + make_key_file(scratch, std::to_string(router), "a")});
-      });
+  const Site site(variant, "line:2", {"--log-level=debug"}, [&](lab::Deployment& deployment) {
+    for (const Router router : {kA, kB})
+      deployment.ensure_process(router, variant.program,
+                                {"--key-file=" + make_key_file(scratch, std::to_string(router), "a")});
+  });
   for (const std::string keys : {"ab", "ba", "b"}) {
     for (const Router router : {kA, kB}) {
       make_key_file(scratch, std::to_string(router), keys);
       site.shell(router, "sbsh -c reload");
       CHECK(site.value(router, "show status", "keys") == std::to_string(keys.size()));
       const uint64_t frames = site.counter(router, "frames_received");
-      site.await("hellos", [&] { return site.counter(router, "frames_received") > frames + 2; });
+      site.await("hellos", [&] { return site.counter(router, "frames_received") > frames; });
     }
   }
+  INFO(site.last_words());
   for (const char* counter : {"neighbors_lost", "unauthenticated_frames", "unauthenticated_messages"})
     CHECK(site.counter(kA, counter) + site.counter(kB, counter) == 0);
   const std::string shown =

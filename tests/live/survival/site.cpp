@@ -105,14 +105,18 @@ size_t Site::kernel_objects(Router router) const {
 }
 
 void Site::await(const std::string& what, const std::function<bool()>& condition) const {
-  if (lab->wait_until(condition, 15s)) return;
+  if (lab->wait_until(condition, kPatience)) return;
+  FAIL("waited in vain for " << what << "\n" << last_words());
+}
+
+std::string Site::last_words() const {
   std::string logs;
   for (lab::ProcessId each = 0; each < lab->deployment().processes.size(); ++each) {
     const std::string text = os::read_file(lab->log_path(each));
     logs += fmt::format("{}:\n{}", lab->log_path(each),
-                        text.substr(text.size() - std::min<size_t>(text.size(), 2000)));
+                        text.substr(text.size() - std::min<size_t>(text.size(), 3000)));
   }
-  FAIL("waited in vain for " << what << "\n" << logs);
+  return logs;
 }
 
 void Site::await_log(lab::NodeId node, const std::string& text) const {
@@ -147,6 +151,7 @@ uint64_t Site::lost_packets() const {
     CHECK(flow.sent > 0);
     lost += flow.lost;
   }
+  if (lost != 0) UNSCOPED_INFO(last_words());
   return lost;
 }
 

@@ -50,6 +50,7 @@ class Site : public Rig {
   std::string value(lab::NodeId node, const std::string& command, std::string_view name) const;
   uint64_t counter(lab::NodeId node, std::string_view name) const;
   std::string log(lab::NodeId node) const { return os::read_file(lab->log_path(process(node))); }
+  std::string last_words() const;
   // A number from the daemon's /proc/PID/status, such as RssAnon.
   std::string process_status(lab::NodeId node, const std::string& name) const;
   size_t descriptors(lab::NodeId node) const;

@@ -139,11 +139,12 @@ class Soak {
     return true;
   }
 
+  // Less the one blackhole nexthop, which a daemon makes when it first needs it and then keeps.
   size_t count_objects(lab::NodeId node) const {
     return std::stoul(rig_.shell(
         static_cast<Router>(node),
         "{ ip route; ip -6 route; ip nexthop; ip -d neigh; ip -br link; tc filter show dev e0 ingress; } | "
-        "grep -c -e 'proto 20' -e sb- -e 'handle 0x'; true"));
+        "grep -v 'blackhole proto' | grep -c -e 'proto 20' -e sb- -e 'handle 0x'; true"));
   }
 
   Footprint measure() const {
