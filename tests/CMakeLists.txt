@@ -46,3 +46,10 @@ foreach(scenario ${scenarios})
     sb_test("scenario ${name}, on ${dataplane}" live sblab run --dataplane ${dataplane} ${scenario})
   endforeach()
 endforeach()
+
+set(trees ${PROJECT_SOURCE_DIR} ${PROJECT_BINARY_DIR})
+sb_test("cmake --install works without the checkout" live ${CMAKE_CURRENT_SOURCE_DIR}/packaging/installed.sh ${trees} cmake)
+sb_test("the package works without the checkout" live ${CMAKE_CURRENT_SOURCE_DIR}/packaging/installed.sh ${trees} deb)
+sb_test("the package under a real systemd" mpls ${CMAKE_CURRENT_SOURCE_DIR}/packaging/systemd.sh ${trees})
+sb_test("docs/commands.md is what ./run reference writes" unit
+  sh -c "\"$0\" \"$1\" | diff \"$1/docs/commands.md\" -" $<TARGET_FILE:sbgenerate> ${PROJECT_SOURCE_DIR})

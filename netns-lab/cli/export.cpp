@@ -62,6 +62,9 @@ int run_export(const Invocation& invocation) {
   if (deployment.processes.empty())
     throw Error("there is no daemon to configure; choose a --protocol that routes");
   find_protocol(deployment.protocol).complete(deployment);
+  if (std::ranges::any_of(deployment.processes,
+                          [](const Process& each) { return each.has_argument_starting("--insecure"); }))
+    fmt::print(stderr, "sblab: note: the files say insecure = true; replace that with a key-file\n");
   write_exported(output, kind == ExportKind::config ? export_routers(deployment, *ports)
                                                     : export_containerlab(deployment, image));
   return 0;

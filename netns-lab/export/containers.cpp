@@ -1,9 +1,12 @@
 #include <set>
 
 #include "netns-lab/export/export.hpp"
+#include "netns-lab/protocols/protocol.hpp"
 
 namespace sb::lab {
 namespace {
+
+constexpr std::string_view kFirstContainerPort = "eth1";  // eth0 is containerlab's management network.
 
 constexpr std::string_view kContainerfile =
     R"(# Put the package from "./run package" beside this file, and run: docker build -f Containerfile -t {0} .
@@ -62,6 +65,13 @@ class ContainerLab {
     links_ += fmt::format("    - endpoints: [\"{}\", \"{}\"]\n      mtu: {}\n", a, b, mtu);
   }
 
+  void add_lan(std::string_view wanted, const Words& endpoints, uint32_t mtu) {
+    Words members;
+    for (size_t i = 0; i < endpoints.size(); ++i) members.push_back(PortNames(kFirstContainerPort)(i));
+    const std::string lan = add_node(wanted, {{"start.sh", fmt::format(kLanScript, join(members, " "))}});
+    for (size_t i = 0; i < endpoints.size(); ++i) add_link(endpoints[i], lan + ":" + members[i], mtu);
+  }
+
   ExportedFiles finish(std::string_view title, const std::string& image) {
     const std::string name = DnsNames().add(title);
     files_["Containerfile"] = fmt::format(kContainerfile, image);
@@ -84,23 +94,24 @@ ExportedFiles export_containerlab(const Deployment& deployment, const std::strin
   if (image.empty() ||
       lower(image).find_first_not_of("abcdefghijklmnopqrstuvwxyz0123456789_.-/:@") != std::string::npos)
     throw Error("{} is not an image; write one such as switchback:" SWITCHBACK_VERSION, quote(image));
-  const PortNames ports("eth1");  // eth0 is containerlab's management network.
+  const PortNames ports(kFirstContainerPort);
   const Topology& topology = deployment.topology;
   ContainerLab lab;
   Words routers;
   for (NodeId node = 0; node < topology.nodes.size(); ++node)
     routers.push_back(lab.add_node(topology.nodes[node].name, export_router(deployment, node, ports)));
-  const auto endpoint = [&](const LinkEnd& end) { return routers[end.node] + ":" + ports(end.port); };
   for (const Link& link : topology.links) {
-    if (!link.is_lan()) {
-      lab.add_link(endpoint(link.ends[0]), endpoint(link.ends[1]), link.mtu);
-      continue;
-    }
-    Words members;
-    for (size_t i = 0; i < link.ends.size(); ++i) members.push_back(ports(i));
-    const std::string lan = lab.add_node("lan", {{"start.sh", fmt::format(kLanScript, join(members, " "))}});
-    for (size_t i = 0; i < link.ends.size(); ++i)
-      lab.add_link(endpoint(link.ends[i]), lan + ":" + members[i], link.mtu);
+    Words endpoints;
+    for (const LinkEnd& end : link.ends) endpoints.push_back(routers[end.node] + ":" + ports(end.port));
+    link.is_lan() ? lab.add_lan("lan", endpoints, link.mtu)
+                  : lab.add_link(endpoints[0], endpoints[1], link.mtu);
+  }
+  // Not containerlab's own, which the pods of a cluster do not share.
+  if (find_protocol(deployment.protocol).needs_management()) {
+    Words endpoints;
+    for (const std::string& router : routers)
+      endpoints.push_back(fmt::format("{}:{}", router, kManagementInterface));
+    lab.add_lan("management", endpoints, Link().mtu);
   }
   return lab.finish(topology.name, image);
 }

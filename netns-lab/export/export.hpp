@@ -10,6 +10,9 @@ namespace sb::lab {
 // By path, within one directory.
 using ExportedFiles = std::map<std::string, std::string>;
 
+// Where a protocol needs a management network, every machine is on it by this interface.
+inline constexpr std::string_view kManagementInterface = "mgmt";
+
 // What a router's ports are called: "eth1" makes them eth1, eth2 and so on.
 class PortNames {
  public:

@@ -3,6 +3,7 @@
 #include "libcore/report/render.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/export/export.hpp"
+#include "netns-lab/protocols/protocol.hpp"
 
 namespace sb::lab {
 namespace {
@@ -14,48 +15,63 @@ cd "$(dirname "$0")"
 ip link set lo up
 ip address replace {} dev lo
 ip address replace {} dev lo
-trap 'jobs -p | xargs -r kill; wait' EXIT
+{}trap 'jobs -p | xargs -r kill; wait' EXIT
 trap exit INT TERM
 daemons=({})
 for daemon in "${{daemons[@]}}"; do "$daemon" --config "$daemon.toml" "$@" & done
 wait -n
 )script";
 
+constexpr std::string_view kJoinManagement = R"script(management=${{MANAGEMENT_INTERFACE:-{}}}
+until ip link set "$management" up; do sleep 1; done
+ip address replace {}/{} dev "$management"
+)script";
+
 // One rule for each port, by its name: a pattern could take in a real router's management interface.
 Words rules_by_port(const Words& rules, size_t port_count, const PortNames& ports) {
   Words renamed;
   for (size_t port = 0; port < port_count; ++port) {
-    const auto glob_of = [](const std::string& rule) { return rule.substr(0, rule.find(',')); };
+    const auto glob_of = [](const std::string& rule) { return rule.substr(0, rule.find_first_of(",=")); };
     const auto rule = std::ranges::find_if(rules, [&](const std::string& each) {
       return fnmatch(glob_of(each).c_str(), interface_name(port).c_str(), 0) == 0;
     });
     if (rule != rules.end()) renamed.push_back(ports(port) + rule->substr(glob_of(*rule).size()));
   }
-  // A daemon must name an interface, even on a router without links.
-  return renamed.empty() ? Words{ports(port_count)} : renamed;
+  return renamed;
 }
 
 std::string daemon_file(const Deployment& deployment, const Process& process, const PortNames& ports) {
   const Node& node = deployment.topology.nodes[process.node];
   const auto daemon = configure_daemon(process);
   Configuration configuration = daemon->configuration();
-  if (configuration.contains("interface"))
-    configuration["interface"] = rules_by_port(configuration["interface"], node.ports.size(), ports);
+  for (auto& [key, values] : configuration) {
+    if (key == "interface" || key == "link-delay") values = rules_by_port(values, node.ports.size(), ports);
+    // A daemon must name an interface, even on a router without links.
+    if (key == "interface" && values.empty()) values = {ports(node.ports.size())};
+  }
   return fmt::format("# /etc/switchback/{}.toml on {}\nformat = 1\n{}", process.program, node.name,
                      to_toml(configuration_record("", configuration, daemon->options())));
 }
 
-std::string start_script(NodeId node, const Words& programs) {
+std::string start_script(const Deployment& deployment, NodeId node, const Words& programs) {
+  const std::string management = fmt::format(kJoinManagement, kManagementInterface,
+                                             to_string(management_address(node)), kManagementPrefixLength);
   return fmt::format(kStartScript, to_string(Prefix::host(loopback_address(node, Family::ipv4))),
-                     to_string(Prefix::host(loopback_address(node, Family::ipv6))), join(programs, " "));
+                     to_string(Prefix::host(loopback_address(node, Family::ipv6))),
+                     find_protocol(deployment.protocol).needs_management() ? management : "",
+                     join(programs, " "));
 }
 
-Table cabling(const Topology& topology, const PortNames& ports) {
+Table cabling(const Deployment& deployment, const PortNames& ports) {
+  const Topology& topology = deployment.topology;
   Table table{"links", {"link", "router", "interface", "mtu"}};
   for (LinkId id = 0; id < topology.links.size(); ++id) {
     for (const LinkEnd& end : topology.links[id].ends)
       table.add_row({id + 1, topology.nodes[end.node].name, ports(end.port), topology.links[id].mtu});
   }
+  if (!find_protocol(deployment.protocol).needs_management()) return table;
+  for (const Node& node : topology.nodes)
+    table.add_row({"management", node.name, kManagementInterface, Link().mtu});
   return table;
 }
 
@@ -79,13 +95,13 @@ ExportedFiles export_router(const Deployment& deployment, NodeId node, const Por
     programs.push_back(process.program);
     files[process.program + ".toml"] = daemon_file(deployment, process, ports);
   }
-  files["start.sh"] = start_script(node, programs);
+  files["start.sh"] = start_script(deployment, node, programs);
   return files;
 }
 
 ExportedFiles export_routers(const Deployment& deployment, const PortNames& ports) {
   const Topology& topology = deployment.topology;
-  ExportedFiles files{{"links.csv", render_csv({cabling(topology, ports)})}};
+  ExportedFiles files{{"links.csv", render_csv({cabling(deployment, ports)})}};
   for (NodeId node = 0; node < topology.nodes.size(); ++node) {
     const std::string& name = topology.nodes[node].name;
     if (name == "." || name == ".." || name == "links.csv")

@@ -1,5 +1,7 @@
 // The Wireshark dissector, on what real daemons send.
 #include <fcntl.h>
+#include <net/ethernet.h>
+#include <net/if.h>
 
 #include "libcore/types/random.hpp"
 #include "netns-lab/live/pcap.hpp"
@@ -19,12 +21,30 @@ struct Capture {
   void record(const lab::Deployment& deployment, const std::function<bool(lab::Lab&)>& is_done = {}) {
     const auto lab = lab::Lab::create(deployment);
     const lab::Sniffer sniffer(lab->sandbox(), lab->wiring());
+    // The sniffer sees only the topology's links.
+    os::Fd management;
+    lab->sandbox().inside(0, [&] {
+      const unsigned index = if_nametoindex("mgmt");
+      if (index == 0) return;
+      management = os::open_socket(AF_PACKET, SOCK_RAW | SOCK_NONBLOCK);
+      os::bind_socket(management, os::SocketAddress::link(PortId{index}, ETH_P_ALL));
+    });
     lab->start_all();
     lab->wait_until_routed();
     if (is_done) REQUIRE(soon([&] { return is_done(*lab); }));
     while (const auto frame = sniffer.next({})) {
       if (!frame->towards_router) writer.write(frames.emplace_back(frame->bytes));
     }
+    Bytes buffer(1 << 16, '\0');
+    for (ssize_t size = 0; (size = recv(management.get(), buffer.data(), buffer.size(), 0)) > 0;)
+      writer.write(ByteView(buffer).substr(0, static_cast<size_t>(size)));
+  }
+
+  std::string key_flag() const {
+    const std::string key = scratch.file("key", std::string(64, 'a') + "\n");
+    std::filesystem::permissions(key,
+                                 std::filesystem::perms::owner_read | std::filesystem::perms::owner_write);
+    return "--key-file=" + key;
   }
 
   std::string tshark(const Words& arguments) const {
@@ -82,12 +102,27 @@ TEST_CASE("tshark dissects each protocol, with messages that span frames") {
   CHECK_FALSE(holds(capture.tshark({"-V", "-Y", "switchback"}), "does not know"));
 }
 
+TEST_CASE("tshark dissects HDP between routers, and its signed channels on any port") {
+  lab::Deployment deployment = lab::Deployment::plan(lab::load_topology("line:2"), "hdp");
+  Capture capture;
+  for (const char* program : {"hdp-lsr", "hdp-bb"}) deployment.add_arguments(program, {capture.key_flag()});
+  const std::string command = "lsp create voice to " + deployment.topology.nodes[1].id + " bandwidth 20M";
+  capture.record(deployment,
+                 [&](lab::Lab& lab) { return lab.command(0, split_words(command))->error.empty(); });
+  CHECK_THAT(capture.tshark({"-Y", "switchback.hdp.Greeting.port == \"e0\" && !tcp"}), Contains("HDP"));
+  CHECK_THAT(capture.values({"switchback.hdp.Request.name", "switchback.hdp.Request.rate"}),
+             Contains("voice\t20000000"));
+  CHECK_THAT(capture.tshark({"-Y", "tcp && switchback.tag"}), Contains("find_root"));
+  CHECK(capture
+            .tshark({"-Y",
+                     "_ws.malformed || _ws.lua.error || switchback.malformed || tcp.len > 0 && !switchback"})
+            .empty());
+}
+
 TEST_CASE("tshark dissects TRP's native header, and signed frames") {
   lab::Deployment deployment = lab::Deployment::plan(lab::load_topology("line:4"), "trp");
   Capture capture;
-  const std::string key = capture.scratch.file("key", std::string(64, 'a') + "\n");
-  std::filesystem::permissions(key, std::filesystem::perms::owner_read);
-  deployment.add_arguments("trpd", {"--encapsulation=native", "--key-file=" + key});
+  deployment.add_arguments("trpd", {"--encapsulation=native", capture.key_flag()});
   capture.record(deployment);
   CHECK_THAT(capture.tshark({"-Y", "switchback.native.step && ip.dst == 10.0.0.4 && udp"}), Contains("UDP"));
   CHECK_THAT(capture.tshark({"-Y", "switchback.tag && switchback.Challenge.nonce"}), Contains("challenge"));

@@ -11,8 +11,8 @@ routers = [{ name = "host", label = "a \"b\" \\N &amp; <i>" }, "NO", "no", "3_x"
 links = ["host NO cost=7 bandwidth=100M", "NO no 3_x", "3_x host mtu=1400"]
 )";
 
-// A lab without daemons, in which each node runs what has been exported for it.
-void check_routes(lab::Lab& lab, const std::string& directory, size_t routers) {
+// In a lab without daemons, each node runs what has been exported for it.
+void start_exported(lab::Lab& lab, const std::string& directory, size_t routers) {
   for (lab::NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
     const std::string script = fmt::format("{}/{}/start.sh", directory, lab.topology().nodes[node].name);
     const std::string run_dir = lab.files().run_dir(node);
@@ -20,12 +20,35 @@ void check_routes(lab::Lab& lab, const std::string& directory, size_t routers) {
   }
   for (lab::NodeId node = 0; node < routers; ++node)
     REQUIRE(soon([&] { return lab.run(node, {"sbsh", "-c", "show status"}).status == 0; }));
+}
+
+void check_routes(lab::Lab& lab, const std::string& directory, size_t routers) {
+  start_exported(lab, directory, routers);
   std::vector<lab::Probe> probes = lab.connected_pairs();
   std::erase_if(probes, [&](const lab::Probe& probe) { return std::max(probe.from, probe.to) >= routers; });
   REQUIRE(probes.size() == 2 * routers * (routers - 1));
   const bool is_routed = soon([&] { return lab.undelivered(probes).empty(); });
   INFO(os::read_file(lab.files().run_dir(0) + "/log"));
   CHECK(is_routed);
+}
+
+// A namespace for each container, with none of the lab's addresses, and with the file's names for its ports.
+std::unique_ptr<lab::Lab> containers_of(const std::string& file) {
+  auto lab = lab::Lab::create(lab::Deployment::plan(lab::load_topology(file), "none"));
+  const std::string text = os::read_file(file);
+  for (lab::NodeId node = 0; node < lab->topology().nodes.size(); ++node) {
+    const std::string& name = lab->topology().nodes[node].name;
+    CHECK_THAT(text, Contains(name + "/start.sh:/etc/switchback/start.sh"));
+    std::string script = "ip address flush dev lo scope global";
+    size_t port = 0;
+    for (const std::string_view quoted : split(text, '"')) {
+      if (!quoted.starts_with(name + ":")) continue;
+      script += fmt::format(" && ip link set e{0} down && ip link set e{0} name {1} up", port++,
+                            split_once(quoted, ':').second);
+    }
+    REQUIRE(lab->run(node, {"sh", "-c", script}).status == 0);
+  }
+  return lab;
 }
 
 std::string topology_file_in(const std::string& directory) {
@@ -75,19 +98,28 @@ TEST_CASE("an exported containerlab topology routes, when its containers are nam
              Contains("COPY switchback_*.deb") && Contains("/etc/switchback/start.sh"));
   output_of({"shellcheck", directory + "/no/start.sh", directory + "/lan/start.sh"});
 
-  const auto lab = lab::Lab::create(lab::Deployment::plan(lab::load_topology(file), "none"));
+  const auto lab = containers_of(file);
   Words names;
-  for (lab::NodeId node = 0; node < lab->topology().nodes.size(); ++node) {
-    names.push_back(lab->topology().nodes[node].name);
-    CHECK_THAT(os::read_file(file), Contains(names.back() + "/start.sh:/etc/switchback/start.sh"));
-    // The container has none of the lab's addresses, and its ports count from eth1.
-    std::string script = "ip address flush dev lo scope global";
-    for (size_t port = 0; port < lab->topology().nodes[node].ports.size(); ++port)
-      script += fmt::format(" && ip link set e{0} down && ip link set e{0} name eth{1} up", port, port + 1);
-    REQUIRE(lab->run(node, {"sh", "-c", script}).status == 0);
-  }
+  for (const lab::Node& node : lab->topology().nodes) names.push_back(node.name);
   CHECK(names == Words{"host-2", "no", "no-2", "n3-x", "lan"});
   check_routes(*lab, directory, 4);
+}
+
+TEST_CASE("an exported HDP lab has its brokers and their network, and reserves a path") {
+  const Scratch scratch;
+  const std::string directory = scratch.path() + "/out";
+  const std::string network = scratch.file(
+      "hdp.toml",
+      "routers = [{name = 'a', id = '1.1'}, {name = 'b', id = '2.1'}]\nlinks = ['a b delay=7ms']");
+  CHECK_THAT(output_of({"sblab", "export", "containerlab", network, "--protocol=hdp", "-o", directory}),
+             Contains("replace that with a key-file"));
+  output_of({"shellcheck", directory + "/bb-root/start.sh"});
+  const auto lab = containers_of(topology_file_in(directory));
+  start_exported(*lab, directory, 2);
+  REQUIRE(soon([&] { return lab->run(0, {"sbsh", "-c", "lsp create p to 2.1 bandwidth 1M"}).status == 0; }));
+  CHECK(soon([&] { return lab->undelivered({{0, 1}}).empty(); }));
+  CHECK(nlohmann::json::parse(
+            lab->run(0, {"sbsh", "-c", "show links json"}).output)["hdp-lsr"]["links"][0]["delay_ms"] == 7);
 }
 
 TEST_CASE("exported containerlab topologies fit containerlab's schema") {
@@ -96,7 +128,8 @@ TEST_CASE("exported containerlab topologies fit containerlab's schema") {
   for (const std::string& source :
        {scratch.file(kAwkwardFile, kAwkwardNetwork), datasets() + "/zoo/Geant2001.graphml"}) {
     const Scratch output;
-    output_of({"sblab", "export", "containerlab", source, "-o", output.path()});
+    output_of({"sblab", "export", "containerlab", source, "--protocol",
+               source.ends_with(".toml") ? "mtrp" : "hdp", "-o", output.path()});
     output_of({"/usr/bin/python3", "-c",
                "import json, jsonschema, sys, yaml\n"
                "jsonschema.validate(yaml.safe_load(open(sys.argv[1])), json.load(open(sys.argv[2])))",

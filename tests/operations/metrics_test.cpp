@@ -33,7 +33,7 @@ std::string scrape(const os::Fd& socket) {
 }  // namespace
 
 TEST_CASE("every daemon's metrics pass promtool") {
-  const std::string protocol = GENERATE("trp", "ipvp", "mtrp", "dam");
+  const std::string protocol = GENERATE("trp", "ipvp", "mtrp", "hdp", "dam");
   lab::Deployment deployment = lab::Deployment::plan(lab::load_topology("ring:3"), protocol);
   for (size_t i = 0; i < deployment.processes.size(); ++i)
     deployment.processes[i].arguments.push_back(fmt::format("--metrics={}", 9750 + i));

@@ -39,13 +39,17 @@ TEST_CASE("sbsh filters lines of text and rows of JSON") {
 }
 
 TEST_CASE("every command without an argument answers in JSON") {
-  const std::string protocol = GENERATE("trp", "ipvp", "mtrp", "dam");
+  // HDP's third machine is a broker's.
+  const auto where = GENERATE(table<std::string, lab::NodeId>(
+      {{"trp", 0}, {"ipvp", 0}, {"mtrp", 0}, {"hdp", 0}, {"hdp", 2}, {"dam", 0}}));
+  const std::string protocol = std::get<0>(where);
+  const lab::NodeId node = std::get<1>(where);
   const auto lab = lab::Lab::create(lab::Deployment::plan(lab::load_topology("line:2"), protocol));
   lab->start_all();
   lab->wait_until_routed();
   const auto answer = [&](const std::string& line) {
-    return nlohmann::json::parse(
-        output_of({"sbsh", "--run-dir", lab->files().run_dir(0), "--json", "-c", line}));
+    const std::string run_dir = lab->files().run_dir(node);
+    return nlohmann::json::parse(output_of({"sbsh", "--run-dir", run_dir, "--json", "-c", line}));
   };
   size_t asked = 0;
   const auto help = answer("help");

@@ -9,7 +9,11 @@ package=$1
 # systemd becomes the first process of a PID namespace, with only the journal to start.
 boot() {
   rm -rf /etc/systemd/system/* /usr/lib/systemd/system/*.target.wants /usr/lib/systemd/system-generators \
-    /usr/sbin/policy-rc.d /etc/dpkg/dpkg.cfg.d/* /var/lib/dpkg/triggers/File
+    /usr/sbin/policy-rc.d /etc/dpkg/dpkg.cfg.d/*
+  # Under emulation, dpkg would spend most of the test reading the other packages' lists of files.
+  cp /var/lib/dpkg/status /run
+  mount -t tmpfs none /var/lib/dpkg
+  cp /run/status /var/lib/dpkg
   printf '[Unit]\nWants=systemd-journald.service\n' >/etc/systemd/system/default.target
   rmmod mpls_iptunnel mpls_router
   container=sblab unshare --pid --fork --mount-proc --kill-child /usr/lib/systemd/systemd >/dev/null 2>&1 &
@@ -31,8 +35,8 @@ has_new_pid() { [[ $(systemctl show --property MainPID,SubState --value "$1" | x
 configure() { printf 'interface = "wan0"\nannounce = "192.0.2.1"\nhello-interval = "2s"\n%s\n' "${2:-}" >"/etc/switchback/$1.toml"; }
 
 step "Installing starts no routing"
-dpkg --force-unsafe-io --install "$package" >/dev/null
-units=$(dpkg --listfiles switchback | sed -n 's|.*/\(.*\.service\)$|\1|p' | xargs)
+expect_output 'Setting up switchback' dpkg --install "$package"
+units=$(dpkg --listfiles switchback 2>/dev/null | sed -n 's|.*/\(.*\.service\)$|\1|p' | xargs)
 # shellcheck disable=SC2086  # A list.
 [ "$(systemctl show --property ActiveState,UnitFileState --value $units | sort -u | xargs)" = "disabled inactive" ] ||
   fail "a unit is enabled or running"
@@ -77,39 +81,44 @@ eventually reaches_peer
 
 step "The watchdog spares a daemon that runs, and ends one that hangs"
 mkdir /etc/systemd/system/mtrp-pu.service.d
-printf '[Service]\nWatchdogSec=3s\nWatchdogSignal=SIGKILL\n' >/etc/systemd/system/mtrp-pu.service.d/test.conf
+printf '[Service]\nWatchdogSec=5s\nWatchdogSignal=SIGKILL\n' >/etc/systemd/system/mtrp-pu.service.d/test.conf
 systemctl daemon-reload
 systemctl restart mtrp-pu
 pid=$(main_pid mtrp-pu)
-eventually sh -c "sbsh --daemon mtrp-pu -c 'show status' | grep -E 'uptime_s +([4-9]|[0-9]{2})'"
+eventually sh -c "sbsh --daemon mtrp-pu -c 'show status' | grep -E 'uptime_s +([6-9]|[0-9]{2})'"
 [ "$(main_pid mtrp-pu)" = "$pid" ] || fail "the watchdog was not fed"
 kill -STOP "$pid"
 eventually has_new_pid mtrp-pu "$pid"
+systemctl stop mtrp-pu
 rm -r /etc/systemd/system/mtrp-pu.service.d
 
 step "Every daemon, and every data plane, works in its sandbox"
 configure trpd $'tier1 = 1\ndataplane = "userspace"'
 configure damd 'dataplane = "bpf"'
 configure ipvpd
+configure hdp-lsr $'id = "1"\nbroker = "127.0.0.1:4740"\nkey-file = "/etc/switchback/keys"'
+printf 'id = "root"\nlisten = "127.0.0.1:4740"\nkey-file = "/etc/switchback/keys"\n' >/etc/switchback/hdp-bb.toml
+printf '%064d\n' 7 | install -o switchback -m 600 /dev/stdin /etc/switchback/keys
 # shellcheck disable=SC2086
 systemctl start $units
 systemctl restart damd
+eventually sh -c "sbsh --daemon hdp-lsr -c 'show status' | grep -E 'reconciled +yes'"
 expect_output 'bpf.*kernel.*userspace' sbsh -c 'show status | include ^dataplane'
 ! journalctl --priority warning --output cat _UID="$(id -u switchback)" | grep -E 'cannot|denied|permitted' || fail "the sandbox is in the way"
 
-step "An upgrade restarts what runs, and the routes stay"
-systemctl stop trpd damd ipvpd
+step "An upgrade restarts what runs, and the new run adopts the routes"
+systemctl stop trpd damd ipvpd hdp-lsr hdp-bb
 eventually reaches_peer
 pid=$(main_pid mtrp-ru)
-ip monitor route >/run/route-changes &
-dpkg --force-unsafe-io --install "$package" >/dev/null
+expect_output 'Setting up switchback' dpkg --install "$package"
 has_new_pid mtrp-ru "$pid" || fail "the daemon was not restarted"
-! grep 'Deleted 192.0.2.2' /run/route-changes || fail "the route was removed"
+expect_output 'handing over' journalctl --output cat _PID="$pid"
+expect_output 'adopted the forwarding state' journalctl --output cat _PID="$(main_pid mtrp-ru)"
 ! systemctl --quiet is-active trpd || fail "a stopped daemon was started"
 eventually reaches_peer
 
 step "Removal stops the daemons, which clean up"
-dpkg --purge switchback >/dev/null
+expect_output Purging dpkg --purge switchback
 [ "$(ip route)$(cat /proc/sys/net/ipv4/ip_forward)" = 0 ] || fail "routes or forwarding are left"
 [ -f /etc/switchback/mtrp-ru.toml ] || fail "the operator's file is gone"
 step Done
