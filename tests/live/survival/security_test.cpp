@@ -6,6 +6,7 @@
 
 #include "libcore/os/capabilities.hpp"
 #include "libcore/runtime/frame_socket.hpp"
+#include "libcore/wire/envelope.hpp"
 #include "tests/live/survival/site.hpp"
 
 namespace sb::test {
