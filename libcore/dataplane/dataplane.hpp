@@ -28,7 +28,8 @@ struct DataplaneSettings {
   bool native_header = false;
   bool multipath = false;
   bool nexthop_compat = false;
-  bool adopt = false;  // Otherwise what an earlier run left is deleted at once.
+  bool is_tidied = false;  // Its owner calls tidy() soon after each apply().
+  bool adopt = false;      // Otherwise what an earlier run left is deleted at once.
 
   std::string device_name() const { return std::string(kOwnDevicePrefix) + std::string(allocation.name); }
 };
@@ -46,6 +47,8 @@ class Dataplane {
   virtual void set_addresses(const LocalAddresses& addresses) = 0;
   virtual void apply(const FibChanges& changes) = 0;
 
+  // Does what apply() has put off because no packet depends on it.
+  virtual void tidy() {}
   // Puts back whatever the kernel has lost or another program has changed. It costs little if nothing has.
   virtual void repair() {}
 

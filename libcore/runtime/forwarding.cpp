@@ -10,6 +10,8 @@ namespace {
 constexpr Duration kLingerTime = 2s;
 // A FIB that never comes to rest does not keep stale state for ever.
 constexpr Duration kLongestInheritance = 60s;
+// By then a repair that needs other routers is over.
+constexpr Duration kTidyDelay = 50ms;
 constexpr Duration kReviewInterval = 50ms;
 // The patrol rides on the hello timer where it can, so that an idle daemon wakes no more often for it.
 constexpr Duration kEarliestPatrol = 400ms;
@@ -39,6 +41,7 @@ DataplaneSettings plane_settings(const Daemon& daemon, const std::function<void(
           .native_header = settings.native_header,
           .multipath = settings.multipath,
           .nexthop_compat = settings.nexthop_compat,
+          .is_tidied = true,
           .adopt = true};
 }
 
@@ -112,13 +115,20 @@ FibHold::Phase Forwarding::phase_for(Hold hold, Instant now) {
 }
 
 void Forwarding::apply(FibHold::Phase phase) {
-  if (const FibChanges changes = filter_.pass(fib_, phase); !changes.empty()) plane().apply(changes);
+  if (const FibChanges changes = filter_.pass(fib_, phase); !changes.empty()) {
+    plane().apply(changes);
+    tidy_at_ = std::min(tidy_at_, last_follow_ + kTidyDelay);
+  }
   // New addresses rewrite routes from the FIB, which must then be what the data plane has.
   if (addresses_ && phase != FibHold::Phase::holding)
     plane().set_addresses(*std::exchange(addresses_, std::nullopt));
 }
 
 bool Forwarding::patrol(Engine& engine, Instant now) {
+  if (tidy_at_ <= now && !is_frozen()) {
+    tidy_at_ = kNever;
+    plane().tidy();
+  }
   if (now < last_patrol_ + kEarliestPatrol) return false;
   last_patrol_ = now;
   if (is_frozen()) return true;
@@ -136,7 +146,7 @@ bool Forwarding::patrol(Engine& engine, Instant now) {
 Instant Forwarding::next_deadline() const {
   const bool is_in_transition =
       is_frozen() || inheritance_ != Inheritance::none || last_follow_ < lingers_until_;
-  return std::min(last_patrol_ + kLatestPatrol, is_in_transition ? last_follow_ + kReviewInterval : kNever);
+  return std::min(last_patrol_ + kLatestPatrol, is_in_transition ? last_follow_ + kReviewInterval : tidy_at_);
 }
 
 }  // namespace sb

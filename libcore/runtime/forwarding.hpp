@@ -43,6 +43,7 @@ class Forwarding {
   Instant lingers_until_;
   Instant last_follow_;
   Instant last_patrol_;
+  Instant tidy_at_ = kNever;
   uint64_t drops_ = 0;
 };
 

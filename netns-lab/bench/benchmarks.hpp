@@ -15,8 +15,12 @@ struct BenchOptions {
   std::string topology;           // For the outage; empty: Geant2001 if it is there.
   std::string protocol = "mtrp";  // For the outage.
   std::function<void(const std::string&)> progress;
+  Words stacks;  // For recovery, footprint and growth; empty: all.
 };
 
+Report bench_recovery(const BenchOptions& options);
+Report bench_footprint(const BenchOptions& options);
+Report bench_growth(const BenchOptions& options);
 Report bench_outage(const BenchOptions& options);
 Report bench_throughput(const BenchOptions& options);
 Report bench_startup(const BenchOptions& options);

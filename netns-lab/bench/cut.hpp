@@ -12,5 +12,14 @@ std::vector<EndId> cuttable_ends(const Topology& topology, NodeId from, const Tr
 
 // Sends 10,000 packets a second, cuts the link, and waits until they arrive again. The link stays cut.
 FlowResult measure_cut(Lab& lab, const Probe& probe, EndId end, Cut cut);
+// The same for several links at once.
+FlowResult measure_failure(Lab& lab, const Probe& probe, const std::vector<EndId>& ends, Cut cut);
+
+// A router dies by losing the carrier on all its links at once, which treats every stack alike.
+enum class Failure : uint8_t { carrier_loss, router_death, silent };
+
+// In milliseconds, for failures on the paths of far-apart routers. Each is mended before the next.
+std::vector<double> measure_outages(Lab& lab, Failure failure, size_t count,
+                                    const std::function<void(size_t)>& progress);
 
 }  // namespace sb::lab

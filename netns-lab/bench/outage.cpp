@@ -1,9 +1,5 @@
-#include "libcore/types/random.hpp"
-#include "libcore/types/units.hpp"
-#include "netns-lab/bench/benchmarks.hpp"
 #include "netns-lab/bench/cut.hpp"
-#include "netns-lab/bench/peers.hpp"
-#include "netns-lab/topology/load.hpp"
+#include "netns-lab/bench/stacks.hpp"
 
 namespace sb::lab {
 namespace {
@@ -22,69 +18,12 @@ struct Contender {
   }
 };
 
-std::unique_ptr<Lab> start_contender(const Topology& topology, const Contender& contender) {
-  Deployment deployment = Deployment::plan(topology, contender.protocol);
-  deployment.set_dataplane(contender.dataplane);
-  for (size_t i = 0; i < contender.prefixes; ++i) {
-    // A router's first process is the one that forwards.
-    std::ranges::find(deployment.processes, i % topology.nodes.size(), &Process::node)
-        ->arguments.push_back("--announce=" + to_string(filler_prefix(i)));
-  }
-  auto lab = Lab::create(std::move(deployment));
-  lab->start_all();
-  if (contender.is_frr()) {
-    prepare_plain_routers(*lab);
-    start_frr(*lab, FrrTimers::tuned);
-  }
-  wait_until_delivered(*lab, lab->connected_pairs());
-  // Until OSPF has brought up the adjacencies that no path needed yet, or the last prefix has arrived.
-  lab->wait(contender.is_frr() ? 8s : 1s);
-  for (ProcessId id = 0; contender.prefixes != 0 && id < lab->deployment().processes.size(); ++id) {
-    const auto has_arrived = [&] {
-      const Value routes = lab->command(id, {"show", "status"}).value().report.at(0).at(0, "routes");
-      return routes == Value(0) ||
-             std::cmp_greater_equal(std::get<int64_t>(routes.data),
-                                    contender.prefixes - contender.prefixes / topology.nodes.size());
-    };
-    if (contender.protocol != "trp" && !lab->wait_until(has_arrived, 120s))
-      throw Error("the prefixes did not arrive");
-  }
-  return lab;
-}
-
-// The lab takes a link's two ends down one after the other, a fraction of a millisecond apart. A sender that
-// is second loses packets that it cannot know of, so the two orders are measured apart.
-std::array<std::vector<double>, 2> measure_cuts(Lab& lab, size_t cuts,
-                                                const std::function<void(size_t)>& progress) {
-  const std::vector<Probe> pairs = protectable_pairs(lab.topology());
-  if (pairs.empty())
-    throw Error("every link of {} is a bridge; choose another --topology", quote(lab.topology().name));
-  Random random(1);
-  std::array<std::vector<double>, 2> outages;
-  for (size_t i = 0; i < 2 * cuts; ++i) {
-    progress(i);
-    const Probe probe = pairs[random.below((pairs.size() + 1) / 2)];
-    wait_until_delivered(lab, {probe});
-    const std::vector<EndId> ends = cuttable_ends(lab.topology(), probe.from, lab.trace(probe));
-    if (ends.empty()) throw Error("a probe took a path that has no link to cut");
-    EndId end = ends[random.below(ends.size())];
-    if (i % 2 == 1) end.end = 1 - end.end;
-    outages.at(i % 2).push_back(in_milliseconds(measure_cut(lab, probe, end, Cut::carrier).outage));
-    lab.set_cut(end, Cut::none);
-    lab.wait(1s);
-  }
-  return outages;
-}
-
 }  // namespace
 
 Report bench_outage(const BenchOptions& options) {
   if (options.protocol == "hdp")
     throw Error("HDP carries only the paths that are asked for; run: sblab bench hdp");
-  const std::string geant = options.datasets + "/zoo/Geant2001.graphml";
-  const Topology topology = load_topology(!options.topology.empty() ? options.topology
-                                          : os::exists(geant)       ? geant
-                                                                    : "grid:5x5");
+  const Topology topology = bench_topology(options);
   std::vector<Contender> contenders{{"none"},
                                     {options.protocol, DataplaneKind::bpf},
                                     {options.protocol, DataplaneKind::bpf, 10000},
@@ -98,12 +37,16 @@ Report bench_outage(const BenchOptions& options) {
                "sender_second_ms"}};
   double yardstick = 0;
   for (const Contender& contender : contenders) {
-    const auto lab = start_contender(topology, contender);
-    const auto outages = measure_cuts(*lab, cuts, [&](size_t cut) {
+    Contest contest(contender.is_frr() ? "frr-ospf" : contender.protocol, topology,
+                    {.prefixes = contender.prefixes, .dataplane = contender.dataplane});
+    contest.start();
+    contest.come_to_rest();
+    const auto all = measure_outages(contest.lab(), Failure::carrier_loss, 2 * cuts, [&](size_t cut) {
       options.progress(fmt::format("outage: {}, cut {}", contender.name(), cut + 1));
     });
-    std::vector<double> all = outages[0];
-    all.insert(all.end(), outages[1].begin(), outages[1].end());
+    // A sender whose end of the link goes down second loses packets that it cannot know of.
+    std::array<std::vector<double>, 2> outages;
+    for (size_t i = 0; i < all.size(); ++i) outages.at(i % 2).push_back(all[i]);
     if (contender.is_frr()) yardstick = median(all);
     table.add_row({topology.name, contender.name(), all.size(), median(all),
                    yardstick > 0 ? median(all) / yardstick : Value(), std::ranges::max(all),

@@ -18,12 +18,32 @@ std::string ospf_configuration(const Topology& topology, NodeId node, FrrTimers 
     text += fmt::format("interface {}\n ip ospf area 0\n ip ospf network point-to-point\n ip ospf cost {}\n",
                         interface_name(topology.end(port).port),
                         std::min(topology.end(port).cost.value_or(1), 65535U));
-    if (timers == FrrTimers::tuned) text += " ip ospf dead-interval minimal hello-multiplier 10\n";
+    if (timers != FrrTimers::standard) text += " ip ospf dead-interval minimal hello-multiplier 10\n";
+    if (timers == FrrTimers::bfd) text += " ip ospf bfd\n ip ospf bfd profile fast\n";
   }
-  text += fmt::format("router ospf\n ospf router-id {}\n maximum-paths 1\n",
+  text += fmt::format("router ospf\n ospf router-id {}\n maximum-paths 1\n redistribute kernel\n",
                       to_string(loopback_address(node, Family::ipv4)));
-  if (timers == FrrTimers::tuned)
+  if (timers != FrrTimers::standard)
     text += " timers throttle spf 0 1 100\n timers throttle lsa all 0\n timers lsa min-arrival 0\n";
+  return text;
+}
+
+// The timers come before the address, or the first LSP would be scheduled by the default ones.
+std::string isis_configuration(const Topology& topology, NodeId node, FrrTimers timers) {
+  std::string text = fmt::format(
+      "router isis 1\n is-type level-2-only\n lsp-gen-interval 1\n spf-interval 1\n"
+      " spf-delay-ietf init-delay 0 short-delay 1 long-delay 100 holddown 500 time-to-learn 500\n"
+      " net 49.0001.0000.0000.{:04x}.00\n redistribute ipv4 kernel level-2\n"
+      "interface lo\n ip router isis 1\n isis passive\n",
+      node + 1);
+  for (const EndId port : topology.nodes[node].ports) {
+    text += fmt::format(
+        "interface {}\n ip router isis 1\n isis network point-to-point\n isis metric {}\n isis "
+        "hello-interval 1\n"
+        " isis hello-multiplier 3\n no isis hello padding\n isis fast-reroute lfa\n",
+        interface_name(topology.end(port).port), topology.end(port).cost.value_or(1));
+    if (timers == FrrTimers::bfd) text += " isis bfd\n isis bfd profile fast\n";
+  }
   return text;
 }
 
@@ -58,7 +78,8 @@ void start_babeld(Lab& lab) {
     const std::string stem = lab.files().run_dir(node) + "/babeld";
     os::write_file(
         stem + ".conf",
-        fmt::format("default type wired\nredistribute local ip {}/32 allow\nredistribute local deny\n",
+        fmt::format("default type wired\nredistribute local ip {}/32 allow\nredistribute local deny\n"
+                    "redistribute ip 100.0.0.0/8 allow\n",
                     to_string(loopback_address(node, Family::ipv4))));
     Words command{"babeld",       "-h", "0.1",         "-H", "0.1",          "-c",
                   stem + ".conf", "-I", stem + ".pid", "-S", stem + ".state"};
@@ -76,23 +97,60 @@ std::string start_bird(Lab& lab, NodeId node, const std::string& configuration) 
   return stem + ".ctl";
 }
 
-void start_frr(Lab& lab, FrrTimers timers) {
+void start_bird_ospf(Lab& lab, bool with_bfd) {
+  const Topology& topology = lab.topology();
+  for (NodeId node = 0; node < topology.nodes.size(); ++node) {
+    std::string interfaces;
+    for (const EndId port : topology.nodes[node].ports) {
+      interfaces +=
+          fmt::format("interface \"{}\" {{ type ptp; cost {}; hello 1; dead 3; retransmit 2; bfd {}; }};\n",
+                      interface_name(topology.end(port).port),
+                      std::min(topology.end(port).cost.value_or(1), 65535U), with_bfd ? "yes" : "no");
+    }
+    start_bird(
+        lab, node,
+        fmt::format("protocol kernel {{ learn; ipv4 {{ import all; export all; }}; }}\n{}"
+                    "protocol ospf v2 {{ tick 1; ecmp no; ipv4 {{ export where net ~ 100.0.0.0/8; }};\n"
+                    "area 0 {{ interface \"lo\" {{ stub; }};\n{}}}; }}\n",
+                    with_bfd ? "protocol bfd { interface \"e*\" { interval 10 ms; multiplier 3; }; }\n" : "",
+                    interfaces));
+  }
+}
+
+void start_frr(Lab& lab, FrrTimers timers, bool runs_isis) {
   if (!os::exists(fmt::format("{}/ospfd", kFrrDirectory)))
     throw Error("FRR is not installed; './run bench' installs it");
   for (NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
     const std::string directory = lab.files().run_dir(node);
     chmod(directory.c_str(), 01777);  // FRR drops to its own user.
-    for (const std::string daemon : {"zebra", "ospfd"}) {
+    std::vector<std::pair<std::string, std::string>> daemons{{"zebra", ""}};
+    if (timers == FrrTimers::bfd)
+      daemons.emplace_back("bfdd", "bfd\n profile fast\n  receive-interval 10\n  transmit-interval 10\n");
+    daemons.emplace_back(runs_isis ? "isisd" : "ospfd",
+                         (runs_isis ? isis_configuration : ospf_configuration)(lab.topology(), node, timers));
+    for (const auto& [daemon, configuration] : daemons) {
       const std::string stem = fmt::format("{}/{}", directory, daemon);
-      os::write_file(stem + ".conf",
-                     daemon == "ospfd" ? ospf_configuration(lab.topology(), node, timers) : "");
+      os::write_file(stem + ".conf", configuration);
       // Each gets a /var/tmp of its own, where FRR would otherwise leave crash logs behind.
-      lab.sandbox().spawn(
-          node,
-          {"unshare", "--mount", "sh", "-c", "mount -t tmpfs tmp /var/tmp && exec \"$@\"", "frr",
-           fmt::format("{}/{}", kFrrDirectory, daemon), "-f", stem + ".conf", "-i", stem + ".pid", "-z",
-           directory + "/zserv.api", "--vty_socket", directory, "-P", "0"},
-          stem + ".log");
+      Words command{"unshare",
+                    "--mount",
+                    "sh",
+                    "-c",
+                    "mount -t tmpfs tmp /var/tmp && exec \"$@\"",
+                    "frr",
+                    fmt::format("{}/{}", kFrrDirectory, daemon),
+                    "-f",
+                    stem + ".conf",
+                    "-i",
+                    stem + ".pid",
+                    "-z",
+                    directory + "/zserv.api",
+                    "--vty_socket",
+                    directory,
+                    "-P",
+                    "0"};
+      if (daemon == "bfdd") command.insert(command.end(), {"--bfdctl", stem + ".ctl"});
+      lab.sandbox().spawn(node, command, stem + ".log");
       if (!lab.wait_until([&] { return os::exists(directory + "/zserv.api"); }, 30s)) {
         throw Error("FRR did not start: {}", trim(os::read_file(stem + ".log")));
       }

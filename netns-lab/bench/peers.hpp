@@ -5,11 +5,17 @@
 
 namespace sb::lab {
 
-// FRR's OSPF: with its default timers, or with every timer that delays a repair at its minimum.
-enum class FrrTimers : uint8_t { standard, tuned };
-void start_frr(Lab& lab, FrrTimers timers);
+// FRR with its default timers; with every timer that delays a repair at its minimum; or with BFD at 10 ms
+// too.
+enum class FrrTimers : uint8_t { standard, tuned, bfd };
+// It runs OSPF, or else IS-IS with loop-free alternates. Like the other peers, it announces the loopback, and
+// the kernel's routes within 100.0.0.0/8.
+void start_frr(Lab& lab, FrrTimers timers, bool runs_isis = false);
 
-// babeld with 100 ms hellos, announcing only the loopback.
+// BIRD's OSPF, with its shortest timers.
+void start_bird_ospf(Lab& lab, bool with_bfd);
+
+// babeld with 100 ms hellos.
 void start_babeld(Lab& lab);
 
 // BIRD, with a router id and a device protocol before this configuration. Returns its control socket.

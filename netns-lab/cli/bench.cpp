@@ -1,31 +1,61 @@
 #include "libcore/os/file.hpp"
 #include "libcore/types/units.hpp"
-#include "netns-lab/bench/benchmarks.hpp"
+#include "netns-lab/bench/stacks.hpp"
 #include "netns-lab/cli/cli.hpp"
 #include "netns-lab/live/process.hpp"
 
 namespace sb::lab {
+namespace {
+
+struct Benchmark {
+  std::string_view name;
+  Report (*run)(const BenchOptions&);
+};
+
+constexpr auto kBenchmarks = std::to_array<Benchmark>({
+    {"recovery", bench_recovery},
+    {"footprint", bench_footprint},
+    {"growth", bench_growth},
+    {"outage", bench_outage},
+    {"throughput", bench_throughput},
+    {"startup", bench_startup},
+    {"trp", bench_trp},
+    {"ipvp", bench_ipvp},
+    {"dam", bench_dam},
+    {"hdp", bench_hdp},
+    {"hdp-scale", bench_hdp_scale},
+    {"hdp-acceptance", bench_hdp_acceptance},
+    {"routes", bench_routes},
+    {"simulator", bench_simulator},
+    {"coverage", bench_coverage},
+});
+
+}  // namespace
 
 int run_bench(const Invocation& invocation) {
-  constexpr std::array<std::string_view, 12> kNames{"outage",         "throughput", "startup",   "trp",
-                                                    "ipvp",           "dam",        "hdp",       "hdp-scale",
-                                                    "hdp-acceptance", "routes",     "simulator", "coverage"};
-  constexpr std::array kBenchmarks{bench_outage,         bench_throughput, bench_startup,   bench_trp,
-                                   bench_ipvp,           bench_dam,        bench_hdp,       bench_hdp_scale,
-                                   bench_hdp_acceptance, bench_routes,     bench_simulator, bench_coverage};
+  Words names;
+  for (const Benchmark& benchmark : kBenchmarks) names.emplace_back(benchmark.name);
   BenchOptions bench;
   if (const char* inherited = secure_getenv("SWITCHBACK_DATASETS")) bench.datasets = inherited;
   std::vector<size_t> chosen;
   OutputFormat format;
   Options options{
-      {"BENCHMARK", "", "Any of " + join(Words(kNames.begin(), kNames.end()), ", ") + "; default: all",
-       [&](auto text) { chosen.push_back(parse_choice(text, kNames)); }, Option::Kind::repeatable},
+      {"BENCHMARK", "", "Any of " + join(names, ", ") + "; default: all",
+       [&](auto text) {
+         chosen.push_back(parse_choice(text, std::vector<std::string_view>(names.begin(), names.end())));
+       },
+       Option::Kind::repeatable},
       text_option("protocol", "NAME", "For the outage; default: mtrp", bench.protocol),
+      {"stack", "NAME",
+       "For recovery, footprint and growth; repeatable; default: all of " +
+           join(Words(kStackNames.begin(), kStackNames.end()), ", "),
+       [&](auto text) { bench.stacks.emplace_back(kStackNames.at(parse_choice(text, kStackNames))); },
+       Option::Kind::repeatable},
       flag_option("quick", "Fewer and shorter runs", bench.quick),
       text_option("datasets", "DIR", "Has the Topology Zoo in zoo/; default: $SWITCHBACK_DATASETS",
                   bench.datasets),
-      text_option("topology", "TOPOLOGY", "For the outage; default: Geant2001, or grid:5x5 without it",
-                  bench.topology)};
+      text_option("topology", "TOPOLOGY",
+                  "For recovery and outage; default: Geant2001, or grid:5x5 without it", bench.topology)};
   format.add_to(options);
   if (!invocation.parse(options)) return 0;
   if (chosen.empty()) {
@@ -33,7 +63,7 @@ int run_bench(const Invocation& invocation) {
     if (!has_zoo)
       fmt::print(stderr,
                  "sblab: note: coverage is skipped, because --datasets does not lead to the Topology Zoo\n");
-    for (size_t i = 0; i < kNames.size() - (has_zoo ? 0 : 1); ++i) chosen.push_back(i);
+    for (size_t i = 0; i < kBenchmarks.size() - (has_zoo ? 0 : 1); ++i) chosen.push_back(i);
   }
 
   catch_interrupts();
@@ -44,7 +74,7 @@ int run_bench(const Invocation& invocation) {
   };
   Report report;
   for (const size_t index : chosen)
-    std::ranges::copy(kBenchmarks.at(index)(bench), std::back_inserter(report));
+    std::ranges::copy(kBenchmarks.at(index).run(bench), std::back_inserter(report));
   progress.clear();
   format.print(report);
   return 0;

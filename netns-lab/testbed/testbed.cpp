@@ -33,11 +33,13 @@ void Testbed::add_ends(std::vector<EndId>& ends, EndId first) const {
   if (!topology().links[first.link].is_lan()) ends.push_back({first.link, 1 - first.end});
 }
 
-void Testbed::set_cut(EndId end, Cut cut) {
+void Testbed::set_cuts(const std::vector<EndId>& firsts, Cut cut) {
   const Faults before = faults_;
-  faults_.set_cut(end, cut);
   std::vector<EndId> ends;
-  add_ends(ends, end);
+  for (const EndId end : firsts) {
+    faults_.set_cut(end, cut);
+    add_ends(ends, end);
+  }
   apply_faults(ends, before);
 }
 

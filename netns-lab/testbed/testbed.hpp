@@ -54,7 +54,8 @@ class Testbed {
   const Topology& topology() const { return deployment_.topology; }
   const Faults& faults() const { return faults_; }
 
-  void set_cut(EndId end, Cut cut);
+  void set_cut(EndId end, Cut cut) { set_cuts({end}, cut); }
+  void set_cuts(const std::vector<EndId>& firsts, Cut cut);
   // A router that fails loses its daemons at once, and its neighbours lose carrier.
   void set_router_down(NodeId node, bool down);
   virtual void impair(LinkId link, const Impairment& impairment) = 0;

@@ -1,6 +1,7 @@
 // Real engines in a simulated network, where what one router says is tampered with on its way out.
 #include "libcore/wire/envelope.hpp"
 #include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/scenario/scenario.hpp"
 #include "netns-lab/topology/load.hpp"
 #include "proto/link.pb.h"
 #include "sbsh/line.hpp"
@@ -162,6 +163,8 @@ void run_engines(const std::string& protocol, ByteView input) {
   for (int round = 0; round < 6; ++round) {
     simulator.wait(round == 5 ? 2500ms : 200ms);
     disturb(simulator, faults);
+    for (const std::string& step : lab::find_protocol(protocol).random_requests(simulator, random))
+      lab::parse_step(split_words(step), simulator.deployment())(simulator);
   }
   simulator.wait(100ms);
   for (lab::ProcessId process = 0; process < simulator.deployment().processes.size(); ++process)
@@ -170,7 +173,7 @@ void run_engines(const std::string& protocol, ByteView input) {
 
 // A line of input is a command for one daemon of a settled network.
 void run_commands(ByteView input) {
-  constexpr std::array kProtocols{"trp", "ipvp", "mtrp", "dam"};
+  constexpr std::array kProtocols{"trp", "ipvp", "mtrp", "dam", "hdp"};
   Choices choices(input);
   lab::Simulator simulator(
       lab::Deployment::plan(lab::load_topology("line:2"), kProtocols.at(choices.below(kProtocols.size()))));

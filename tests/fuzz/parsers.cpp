@@ -57,7 +57,7 @@ void run_decoders(ByteView input) {
 }
 
 void run_configuration(ByteView input) {
-  constexpr std::array kPrograms{"trpd", "ipvpd", "mtrp-ru", "mtrp-pu", "damd"};
+  constexpr std::array kPrograms{"trpd", "ipvpd", "mtrp-ru", "mtrp-pu", "damd", "hdp-bb", "hdp-lsr"};
   for (const char* program : kPrograms) {
     allow_refusal([&] {
       // Not the key file: its name could be that of a device.

@@ -17,7 +17,7 @@ TEST_CASE("every input that the fuzzers have found is survived") {
 }
 
 TEST_CASE("the engines survive a neighbour whose messages are well-formed and senseless") {
-  const std::string protocol = GENERATE("trp", "ipvp", "mtrp", "dam");
+  const std::string protocol = GENERATE("trp", "ipvp", "mtrp", "hdp", "dam");
   for (uint64_t seed = 1; seed <= 300; ++seed) {
     CAPTURE(protocol, seed);
     Random random(seed);

@@ -29,6 +29,7 @@ class IpPlane final : public Dataplane {
   void set_addresses(const LocalAddresses& addresses) override { routes_.set_addresses(addresses); }
   void apply(const FibChanges& changes) override { routes_.apply(changes); }
 
+  void tidy() override { routes_.tidy(); }
   void repair() override {
     const Suspects suspects = watch_.take(context_.errors);
     if (suspects.any) host_.repair(suspects);

@@ -13,6 +13,12 @@ IpRoutes::IpRoutes(Context& context)
       nexthops_(context),
       classifier_(context) {}
 
+void IpRoutes::tidy() {
+  write_groups(nexthops_.update_standbys(), {});
+  context_.send(batch_, "routes");
+  nexthops_.collect();
+}
+
 void IpRoutes::repair(const Suspects& suspects) {
   if (suspects.any) write_groups(nexthops_.repair(suspects), {});
   const std::vector<Prefix> damaged = keeper_.find_damage(suspects, addresses_);
@@ -78,7 +84,7 @@ void IpRoutes::apply(const FibChanges& changes) {
     write_groups(stale, changes.routes);
   }
   context_.send(batch_, "routes");
-  nexthops_.collect();
+  if (!context_.settings.is_tidied) tidy();
 }
 
 void IpRoutes::set_addresses(const LocalAddresses& addresses) {

@@ -15,6 +15,7 @@ class IpRoutes {
 
   void apply(const FibChanges& changes);
   void set_addresses(const LocalAddresses& addresses);
+  void tidy();
   void repair(const Suspects& suspects);
   void sweep();
   void remove_all();

@@ -91,6 +91,7 @@ class KernelPlane final : public Dataplane {
     host_.remove_port(port);
   }
 
+  void tidy() override { routes_.tidy(); }
   void repair() override {
     const Suspects suspects = watch_.take(context_.errors);
     if (suspects.any) {

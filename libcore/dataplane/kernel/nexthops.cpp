@@ -161,6 +161,7 @@ std::set<PathKey> Nexthops::note_group(GroupId id) {
     unwanted_.push_back(it->second.id);
     for (const Member& member : it->second.members) unwanted_.push_back(member.id);
     index_.erase(it->first);
+    outdated_standbys_.erase(it->first);
     it = paths_.erase(it);
   }
   return keys;
@@ -181,6 +182,9 @@ std::set<GroupId> Nexthops::update(const FibChanges& changes) {
   std::set<PathKey> keys;
   for (const GroupId id : changes.groups) keys.merge(note_group(id));
   keys.merge(index_.users_of(changes.adjacencies));
+  std::erase_if(keys, [&](const PathKey& key) {
+    return carries_as_wanted(key) && (outdated_standbys_.insert(key), true);
+  });
   return rebuild(std::move(keys));
 }
 
@@ -234,6 +238,16 @@ std::pair<Hops, size_t> Nexthops::wanted_hops(const PathKey& key) const {
     wanted.push_back({kThisRouter, {}});
   }
   return {wanted, active};
+}
+
+bool Nexthops::carries_as_wanted(const PathKey& key) const {
+  const auto found = paths_.find(key);
+  if (found == paths_.end() || !found->second.exists) return false;
+  const Path& path = found->second;
+  const auto [wanted, active] = wanted_hops(key);
+  return active != 0 && active == path.active && active <= path.members.size() &&
+         std::ranges::equal(std::span(wanted).first(active), std::span(path.members).first(active), {}, {},
+                            &Member::hop);
 }
 
 // Returns the paths whose members have changed.

@@ -22,6 +22,9 @@ class Nexthops {
   // Brings the paths up to date. Returns the groups whose routes must be written, because their nexthop
   // group is new or the kernel had deleted it.
   std::set<GroupId> update(const FibChanges& changes);
+  // That leaves out the paths of which only the standby changes, because each write waits for the kernel's
+  // RCU, and the neighbours are waiting to hear of the failure. This does those.
+  std::set<GroupId> update_standbys() { return rebuild(std::exchange(outdated_standbys_, {})); }
   // The same for what the kernel has lost.
   std::set<GroupId> repair(const Suspects& suspects);
   // Deletes what is no longer wanted. Call it once no route leads there.
@@ -50,6 +53,7 @@ class Nexthops {
   std::set<PathKey> note_group(GroupId id);
   void update_neighbor(AdjacencyId id, netlink::Batch& batch);
   std::pair<Hops, size_t> wanted_hops(const PathKey& key) const;
+  bool carries_as_wanted(const PathKey& key) const;
   std::vector<PathKey> create_members(const std::set<PathKey>& keys);
   void put_member(const Member& member, netlink::Batch& batch) const;
   void put_group(const Path& path, netlink::Batch& batch) const;
@@ -63,6 +67,7 @@ class Nexthops {
   uint32_t blackhole_ = 0;
   std::map<PathKey, Path> paths_;
   AdjacencyIndex<PathKey> index_;
+  std::set<PathKey> outdated_standbys_;
   std::map<AdjacencyId, Adjacency> neighbors_;
   std::vector<uint32_t> unwanted_;
   std::vector<Adjacency> unwanted_neighbors_;

@@ -13,10 +13,28 @@ std::vector<Variant> variants_on(const std::vector<DataplaneKind>& planes, bool 
   std::vector<Variant> all;
   if (with_plain_ip) all.push_back({"ipvp", "ipvpd", DataplaneKind::kernel});
   for (const DataplaneKind plane : planes)
-    all.insert(all.end(), {{"mtrp", "mtrp-ru", plane}, {"trp", "trpd", plane}, {"dam", "damd", plane}});
+    all.insert(all.end(), {{"mtrp", "mtrp-ru", plane},
+                           {"trp", "trpd", plane},
+                           {"dam", "damd", plane},
+                           {"hdp", "hdp-lsr", plane}});
   if (const char* only = secure_getenv("SWITCHBACK_TEST_ONLY"))
     std::erase_if(all, [&](const Variant& each) { return each.protocol != only; });
   return all;
+}
+
+// The brokers get the second router's key.
+void declare_all_paths(lab::Deployment& deployment) {
+  for (const std::string& key :
+       deployment.processes[deployment.find_process(kB, "hdp-lsr")].values_of("--key-file"))
+    deployment.add_arguments("hdp-bb", {"--key-file=" + key});
+  for (lab::NodeId from = 0; from < deployment.routers(); ++from) {
+    for (lab::NodeId to = 0; to < deployment.routers(); ++to) {
+      if (to != from)
+        deployment.ensure_process(
+            from, "hdp-lsr",
+            {fmt::format("--lsp=to{},to={},bandwidth=50M", to, deployment.topology.nodes[to].id)});
+    }
+  }
 }
 
 std::unique_ptr<lab::Lab> lab_for(const Variant& variant, const std::string& topology, const Words& flags,
@@ -25,6 +43,7 @@ std::unique_ptr<lab::Lab> lab_for(const Variant& variant, const std::string& top
   deployment.set_dataplane(variant.plane);
   deployment.add_arguments(variant.program, flags);
   if (edit) edit(deployment);
+  if (variant.protocol == "hdp") declare_all_paths(deployment);
   return lab::Lab::create(deployment);
 }
 

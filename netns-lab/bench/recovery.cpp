@@ -1,0 +1,125 @@
+// Outage under three kinds of failure, for every stack in turn on one topology.
+#include "libcore/netlink/routes.hpp"
+#include "libcore/types/units.hpp"
+#include "netns-lab/bench/cut.hpp"
+#include "netns-lab/bench/peers.hpp"
+#include "netns-lab/bench/stacks.hpp"
+#include "netns-lab/topology/load.hpp"
+
+namespace sb::lab {
+namespace {
+
+constexpr std::array<std::string_view, 3> kFailureNames{"carrier loss", "router death", "silent failure"};
+
+struct Series {
+  std::string stack;
+  Failure failure;
+  std::vector<double> outages;
+  std::optional<uint64_t> lost_under_load;
+};
+
+double measure_floor(Lab& lab, Failure failure) {
+  const std::vector<EndId> ends =
+      failure == Failure::router_death ? lab.topology().nodes[1].ports : std::vector<EndId>{{0, 0}};
+  const double outage = in_milliseconds(measure_failure(lab, {0, 2}, ends, Cut::carrier).outage);
+  lab.set_cuts(ends, Cut::none);
+  lab.wait_until([&] { return lab.trace({0, 2}).hops.at(0).arrived_at.link == 0; }, 5s);
+  return outage;
+}
+
+// The kernel alone, on a square, falling to a static route of a higher metric. It cannot notice silence.
+void add_floor(std::vector<Series>& all, size_t cuts) {
+  const auto lab = Lab::create(Deployment::plan(load_topology("ring:4"), "none"));
+  prepare_plain_routers(*lab);
+  install_static_routes(*lab);
+  lab->sandbox().inside(0, [&] {
+    os::write_file("/proc/sys/net/ipv4/conf/all/ignore_routes_with_linkdown", "1");
+    netlink::Batch batch;
+    for (const EndId port : lab->topology().nodes[0].ports) {
+      netlink::replace_route(batch, {Prefix::host(loopback_address(2, Family::ipv4)), RTPROT_STATIC,
+                                     static_cast<uint32_t>(port.link)})
+          .put_address(RTA_GATEWAY, link_address({port.link, 1 - port.end}));
+    }
+    netlink::Socket().require(batch, "cannot add a static route");
+  });
+  for (const Failure failure : {Failure::carrier_loss, Failure::router_death}) {
+    Series& series = all.emplace_back(Series{"kernel floor", failure});
+    while (series.outages.size() < cuts) series.outages.push_back(measure_floor(*lab, failure));
+  }
+}
+
+uint64_t count_lost_under_load(const Contest& contest, bool quick) {
+  Lab& lab = contest.lab();
+  const Probe probe = protectable_pairs(lab.topology()).at(0);
+  const uint64_t before = contest.neighbors_lost().value();
+  lab.sandbox().spawn(probe.to, {"iperf3", "--server", "--one-off"}, lab.files().directory() + "/iperf3.log");
+  const Words client{"iperf3", "-c", to_string(loopback_address(probe.to, Family::ipv4)), "-t",
+                     quick ? "1" : "5"};
+  if (!lab.wait_until([&] { return lab.run(probe.from, client).status == 0; }, 20s))
+    throw Error("iperf3 does not run");
+  return contest.neighbors_lost().value() - before;
+}
+
+void add_stack(std::vector<Series>& all, const std::string& stack, const Topology& topology,
+               const std::vector<Failure>& failures, const BenchOptions& options) {
+  const bool is_silent = failures.front() == Failure::silent;
+  Contest contest(stack, topology, {.detects_fast = is_silent});
+  options.progress(fmt::format("recovery: starting {} on {}", stack, topology.name));
+  contest.start();
+  contest.come_to_rest();
+  for (const Failure failure : failures) {
+    all.push_back(
+        {stack, failure, measure_outages(contest.lab(), failure, options.quick ? 2 : 20, [&](size_t cut) {
+           options.progress(
+               fmt::format("recovery: {}, {} {}", stack, kFailureNames.at(raw(failure)), cut + 1));
+         })});
+  }
+  if (is_silent && !is_peer(stack))
+    all.back().lost_under_load = count_lost_under_load(contest, options.quick);
+}
+
+void add_rows(Table& table, const std::string& topology, std::vector<Series> all) {
+  std::ranges::stable_sort(all, {}, &Series::failure);
+  for (const Series& series : all) {
+    double best_peer = 0;
+    for (const Series& other : all) {
+      if (other.failure == series.failure && is_peer(other.stack) &&
+          (best_peer == 0 || median(other.outages) < best_peer))
+        best_peer = median(other.outages);
+    }
+    table.add_row({topology, kFailureNames.at(raw(series.failure)), series.stack, series.outages.size(),
+                   median(series.outages), std::ranges::max(series.outages),
+                   best_peer > 0 ? median(series.outages) / best_peer : Value(),
+                   series.lost_under_load ? Value(*series.lost_under_load) : Value()});
+  }
+}
+
+}  // namespace
+
+Report bench_recovery(const BenchOptions& options) {
+  using enum Failure;
+  Table table{"recovery",
+              {"topology", "failure", "stack", "cuts", "median_ms", "worst_ms", "ratio_to_best_peer",
+               "adjacencies_lost_under_load"}};
+  const Topology topology = bench_topology(options);
+  const Words stacks = chosen_stacks(options);
+  std::vector<Series> all;
+  options.progress("recovery: the kernel's floor");
+  add_floor(all, options.quick ? 2 : 20);
+  for (const std::string& stack : stacks) {
+    add_stack(all, stack, topology, {carrier_loss, router_death}, options);
+    add_stack(all, stack, topology, {silent}, options);
+  }
+  add_rows(table, topology.name, std::exchange(all, {}));
+  // TRP is made for tiers. FRR is by far the best peer on carrier loss.
+  if (options.topology.empty() && std::ranges::count(stacks, "trp") != 0) {
+    for (const std::string& stack : stacks) {
+      if (stack == "trp" || stack.starts_with("frr"))
+        add_stack(all, stack, load_topology("tiered:21"), {carrier_loss}, options);
+    }
+    add_rows(table, "tiered:21", all);
+  }
+  return {table};
+}
+
+}  // namespace sb::lab
