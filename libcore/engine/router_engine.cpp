@@ -92,6 +92,8 @@ void RouterEngine::handle_hello(PortId port, const MacAddress& from, const wire:
                            ? neighbors_.handle_hello(port, from, envelope.header, scratch.hello, now)
                            : malformed;
   if (verdict == malformed) refuse("malformed_frames", "a malformed hello", port);
+  if (!scratch.hello.restarts().empty() && neighbors_.notices().is_full())
+    refuse("too_many_restarts", "a restart notice beyond the limit", port);
   if (verdict == too_many) refuse("too_many_neighbors", "a neighbour beyond the limit for one port", port);
   if (verdict == duplicate_router_id) {
     refuse("duplicate_router_id", "a neighbour with our own router id; give one another --router-id", port);

@@ -33,7 +33,7 @@ bool RestartNotices::learn(const proto::Hello& hello, Instant now) {
     const bool is_open = heard.remaining_ms() != 0;
     const auto known = notices_.find(heard.id());
     if (known == notices_.end()) {
-      if (notices_.size() >= kMaxNotices) continue;
+      if (is_full()) continue;
       Notice& notice = notices_[heard.id()] = {RouterId{heard.router_id()}, now};
       if (is_open) notice.open_until = now + std::min<Duration>(heard.remaining_ms() * 1ms, kLifetime);
       news = true;

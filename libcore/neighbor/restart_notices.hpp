@@ -29,6 +29,7 @@ class RestartNotices {
   // Adds the most recent that are still news.
   void write(proto::Hello& hello, size_t most, Instant now) const;
   bool is_open(std::optional<RouterId> router) const;
+  bool is_full() const { return notices_.size() >= kMaxNotices; }
   Instant next_deadline() const { return open_until_; }
 
  private:

@@ -10,9 +10,9 @@ namespace {
 
 // What a failure on a traced path can take down while the probe's ends stay connected.
 std::vector<std::vector<EndId>> targets_on(const Topology& topology, const Probe& probe, const Trace& trace,
-                                           Failure failure) {
+                                           Mishap failure) {
   std::vector<std::vector<EndId>> targets;
-  if (failure != Failure::router_death) {
+  if (failure != Mishap::router_death) {
     for (const EndId end : cuttable_ends(topology, probe.from, trace)) targets.push_back({end});
     return targets;
   }
@@ -81,7 +81,7 @@ FlowResult measure_failure(Lab& lab, const Probe& probe, const std::vector<EndId
   return result;
 }
 
-std::vector<double> measure_outages(Lab& lab, Failure failure, size_t count,
+std::vector<double> measure_outages(Lab& lab, Mishap failure, size_t count,
                                     const std::function<void(size_t)>& progress) {
   const Topology& topology = lab.topology();
   const std::vector<Probe> pairs = protectable_pairs(topology);
@@ -100,7 +100,7 @@ std::vector<double> measure_outages(Lab& lab, Failure failure, size_t count,
     // A link's ends go down a moment apart, and each goes first half of the time.
     if (outages.size() % 2 == 1 && ends.size() == 1) ends[0].end = 1 - ends[0].end;
     outages.push_back(in_milliseconds(
-        measure_failure(lab, probe, ends, failure == Failure::silent ? Cut::silent : Cut::carrier).outage));
+        measure_failure(lab, probe, ends, failure == Mishap::silent ? Cut::silent : Cut::carrier).outage));
     lab.set_cuts(ends, Cut::none);
     // A link is back once its two routers reach each other as well as before, which they need not do over it.
     lab.wait_until(

@@ -16,10 +16,10 @@ FlowResult measure_cut(Lab& lab, const Probe& probe, EndId end, Cut cut);
 FlowResult measure_failure(Lab& lab, const Probe& probe, const std::vector<EndId>& ends, Cut cut);
 
 // A router dies by losing the carrier on all its links at once, which treats every stack alike.
-enum class Failure : uint8_t { carrier_loss, router_death, silent };
+enum class Mishap : uint8_t { carrier_loss, router_death, silent };
 
 // In milliseconds, for failures on the paths of far-apart routers. Each is mended before the next.
-std::vector<double> measure_outages(Lab& lab, Failure failure, size_t count,
+std::vector<double> measure_outages(Lab& lab, Mishap failure, size_t count,
                                     const std::function<void(size_t)>& progress);
 
 }  // namespace sb::lab

@@ -47,7 +47,7 @@ void add_growth_row(Table& table, const std::string& stack, const std::string& s
     row.insert(row.end(), {in_seconds(building), in_seconds(starting), contest.megabytes(),
                            contest.ipv4_routes(), idle_percent(contest, 2s)});
     row.push_back(
-        median(measure_outages(contest.lab(), Failure::carrier_loss, options.quick ? 1 : 4, [](size_t) {})));
+        median(measure_outages(contest.lab(), Mishap::carrier_loss, options.quick ? 1 : 4, [](size_t) {})));
   } catch (const Error& error) {
     // That a stack cannot cope is a result too.
     if (was_interrupted()) throw;

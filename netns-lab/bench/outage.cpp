@@ -41,7 +41,7 @@ Report bench_outage(const BenchOptions& options) {
                     {.prefixes = contender.prefixes, .dataplane = contender.dataplane});
     contest.start();
     contest.come_to_rest();
-    const auto all = measure_outages(contest.lab(), Failure::carrier_loss, 2 * cuts, [&](size_t cut) {
+    const auto all = measure_outages(contest.lab(), Mishap::carrier_loss, 2 * cuts, [&](size_t cut) {
       options.progress(fmt::format("outage: {}, cut {}", contender.name(), cut + 1));
     });
     // A sender whose end of the link goes down second loses packets that it cannot know of.

@@ -13,14 +13,14 @@ constexpr std::array<std::string_view, 3> kFailureNames{"carrier loss", "router 
 
 struct Series {
   std::string stack;
-  Failure failure;
+  Mishap failure;
   std::vector<double> outages;
   std::optional<uint64_t> lost_under_load;
 };
 
-double measure_floor(Lab& lab, Failure failure) {
+double measure_floor(Lab& lab, Mishap failure) {
   const std::vector<EndId> ends =
-      failure == Failure::router_death ? lab.topology().nodes[1].ports : std::vector<EndId>{{0, 0}};
+      failure == Mishap::router_death ? lab.topology().nodes[1].ports : std::vector<EndId>{{0, 0}};
   const double outage = in_milliseconds(measure_failure(lab, {0, 2}, ends, Cut::carrier).outage);
   lab.set_cuts(ends, Cut::none);
   lab.wait_until([&] { return lab.trace({0, 2}).hops.at(0).arrived_at.link == 0; }, 5s);
@@ -42,7 +42,7 @@ void add_floor(std::vector<Series>& all, size_t cuts) {
     }
     netlink::Socket().require(batch, "cannot add a static route");
   });
-  for (const Failure failure : {Failure::carrier_loss, Failure::router_death}) {
+  for (const Mishap failure : {Mishap::carrier_loss, Mishap::router_death}) {
     Series& series = all.emplace_back(Series{"kernel floor", failure});
     while (series.outages.size() < cuts) series.outages.push_back(measure_floor(*lab, failure));
   }
@@ -61,13 +61,13 @@ uint64_t count_lost_under_load(const Contest& contest, bool quick) {
 }
 
 void add_stack(std::vector<Series>& all, const std::string& stack, const Topology& topology,
-               const std::vector<Failure>& failures, const BenchOptions& options) {
-  const bool is_silent = failures.front() == Failure::silent;
+               const std::vector<Mishap>& failures, const BenchOptions& options) {
+  const bool is_silent = failures.front() == Mishap::silent;
   Contest contest(stack, topology, {.detects_fast = is_silent});
   options.progress(fmt::format("recovery: starting {} on {}", stack, topology.name));
   contest.start();
   contest.come_to_rest();
-  for (const Failure failure : failures) {
+  for (const Mishap failure : failures) {
     all.push_back(
         {stack, failure, measure_outages(contest.lab(), failure, options.quick ? 2 : 20, [&](size_t cut) {
            options.progress(
@@ -97,7 +97,7 @@ void add_rows(Table& table, const std::string& topology, std::vector<Series> all
 }  // namespace
 
 Report bench_recovery(const BenchOptions& options) {
-  using enum Failure;
+  using enum Mishap;
   Table table{"recovery",
               {"topology", "failure", "stack", "cuts", "median_ms", "worst_ms", "ratio_to_best_peer",
                "adjacencies_lost_under_load"}};

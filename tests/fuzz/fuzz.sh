@@ -18,8 +18,12 @@ for target; do
         install -m 644 "$SWITCHBACK_DATASETS"/{zoo/Abilene.*,containerlab/*.yml} "$build/corpus/$target"
       fi
       ;;
+    # Each byte is one decision, so a short input would leave most messages alone.
+    trp | ipvp | mtrp | hdp | dam)
+      for seed in {1..16}; do head -c 2048 /dev/urandom >"$build/corpus/$target/seed-$seed"; done
+      ;;
   esac
-  if SWITCHBACK_FUZZ=$target "$build/bin/fuzz" -max_total_time="$seconds" -max_len=8192 -len_control=20 -timeout=60 \
+  if SWITCHBACK_FUZZ=$target "$build/bin/fuzz" -max_total_time="$seconds" -max_len=8192 -len_control=0 -timeout=60 \
     -artifact_prefix="$here/inputs/$target/" "$build/corpus/$target" "$here/inputs/$target" 2>"$build/$target.log"; then
     echo "$target: $(tail -n 1 "$build/$target.log")"
   else

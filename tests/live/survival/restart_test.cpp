@@ -56,7 +56,8 @@ ON_EVERY_PLANE("a clean stop turns the neighbours away first, and then removes e
   site.lab->end_process(site.process(transit), lab::Testbed::Ending::stop);
   site.await_routed();
   const uint64_t lost = site.lost_packets();
-  if (variant.protocol != "trp") CHECK(lost == 0);  // Which has no backup downwards on this ring.
+  // TRP has no backup downwards on this ring, and HDP's paths are not protected.
+  if (variant.protocol != "trp" && variant.protocol != "hdp") CHECK(lost == 0);
   CHECK_THAT(site.log(kA), Contains("it is stopping"));
   CHECK(site.kernel_objects(transit) == 0);
   CHECK(site.shell(transit, settings) == "0\n0\n0\n");

@@ -1,6 +1,7 @@
 // Real daemons under ill treatment, for every protocol on every data plane.
 #pragma once
 
+#include "libcore/wire/envelope.hpp"
 #include "tests/live/rig.hpp"
 
 namespace sb::test {
