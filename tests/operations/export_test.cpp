@@ -11,6 +11,11 @@ routers = [{ name = "host", label = "a \"b\" \\N &amp; <i>" }, "NO", "no", "3_x"
 links = ["host NO cost=7 bandwidth=100M", "NO no 3_x", "3_x host mtu=1400"]
 )";
 
+constexpr std::string_view kValidate = R"(
+import json, jsonschema, sys, yaml
+jsonschema.validate(yaml.safe_load(open(sys.argv[1])), json.load(open(sys.argv[2])))
+)";
+
 // In a lab without daemons, each node runs what has been exported for it.
 void start_exported(lab::Lab& lab, const std::string& directory, size_t routers) {
   for (lab::NodeId node = 0; node < lab.topology().nodes.size(); ++node) {
@@ -130,10 +135,8 @@ TEST_CASE("exported containerlab topologies fit containerlab's schema") {
     const Scratch output;
     output_of({"sblab", "export", "containerlab", source, "--protocol",
                source.ends_with(".toml") ? "mtrp" : "hdp", "-o", output.path()});
-    output_of({"/usr/bin/python3", "-c",
-               "import json, jsonschema, sys, yaml\n"
-               "jsonschema.validate(yaml.safe_load(open(sys.argv[1])), json.load(open(sys.argv[2])))",
-               topology_file_in(output.path()), datasets() + "/containerlab/clab.schema.json"});
+    output_of({"/usr/bin/python3", "-c", std::string(kValidate), topology_file_in(output.path()),
+               datasets() + "/containerlab/clab.schema.json"});
   }
 }
 
