@@ -1,6 +1,7 @@
 // HDP's real daemons, with real packets.
 #include <sys/stat.h>
 
+#include <csignal>
 #include <nlohmann/json.hpp>
 
 #include "netns-lab/live/pipeline.hpp"
@@ -180,6 +181,25 @@ TEST_CASE("paths in the file follow it when it is reloaded") {
   net.step("expect reachable 1.1 2.1");
   net.step("expect loss 0");
   CHECK(column(net.agent("1.1", "show lsps").at(0), "name") == "kept; typed");
+}
+
+TEST_CASE("while an agent restarts, paths stay, and a new one is acknowledged only once it forwards") {
+  const HdpLab net(hdp_on({"1.1 1.2", "1.2 2.1", "1.1 1.3"}, DataplaneKind::bpf));
+  net.lab->wait_until_routed();
+  net.agent("1.1", "lsp create old to 2.1 bandwidth 10M");
+  net.step("traffic 1.1 2.1");
+  // It stays away for longer than its neighbours would wait for a router that had simply died.
+  const lab::ProcessId leaver = net.lab->deployment().find_process(net.node("1.2"), "hdp-lsr");
+  net.lab->handle_of(leaver).value().end(SIGUSR1);
+  net.lab->end_process(leaver, lab::Testbed::Ending::stop);
+  net.step("expect row 1.1 hdp-lsr \"show links\" to=1.2 state=restarting");
+  lab::Pipeline pipeline(net.lab->files().run_dir(net.node("1.1")), "hdp-lsr");
+  pipeline.send(split_words("lsp create new to 1.3 bandwidth 10M"));
+  net.step("start 1.2 hdp-lsr");
+  CHECK(pipeline.receive().at(0).error.empty());
+  CHECK_THAT(net.on("1.1", "ip route"), Contains("10.0.0.4 "));
+  CHECK(net.lab->finish_flows().at(0).lost == 0);
+  CHECK(field(net.agent("1.1", "show counters"), "legs_lost") == "0");
 }
 
 TEST_CASE("broker channels run over ipvpd's routes, and a reserved path wins over those") {

@@ -92,7 +92,7 @@ void Broker::handle_join(StreamId stream, const pb::Join& join, Instant now) {
   }
   if (is_outdated) return leave_office(now);
   // A child that we serve already may know a second address of ours.
-  if (caller.child == nullptr && !(join.is_served() && join.known_term() == term_)) welcome(stream, now);
+  if (caller.child == nullptr && (!join.is_served() || join.known_term() != term_)) welcome(stream, now);
 }
 
 std::optional<std::string> Broker::objection_to(const Child& child, const pb::Join& join, Instant now) const {

@@ -78,7 +78,7 @@ void Probes::conclude(uint64_t token) {
       own.set_bytes(row.bytes());
       own.set_dropped(row.dropped());
     }
-    if (static_cast<size_t>(all.rows_size() + asked.findings.rows_size()) <= kMaxRows)
+    if (std::cmp_less_equal(all.rows_size() + asked.findings.rows_size(), kMaxRows))
       all.mutable_rows()->MergeFrom(asked.findings.rows());
   }
   probe.done(std::move(all));

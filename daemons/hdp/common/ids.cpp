@@ -11,12 +11,10 @@ bool is_id(std::string_view text) {
   constexpr size_t kMaxDigits = 9;
   size_t digits = 0;
   for (size_t i = 0; i < text.size(); ++i) {
-    if (text[i] == '.' && digits != 0) {
-      digits = 0;
-    } else if (text[i] < '0' || text[i] > '9' || ++digits > kMaxDigits ||
-               (digits == 2 && text[i - 1] == '0')) {
-      return false;
-    }
+    const bool is_digit = text[i] >= '0' && text[i] <= '9';
+    if (!is_digit && (text[i] != '.' || digits == 0)) return false;
+    digits = is_digit ? digits + 1 : 0;
+    if (digits > kMaxDigits || (digits == 2 && text[i - 1] == '0')) return false;
   }
   return text.empty() || (digits != 0 && depth_of(text) < kMaxLevels);
 }
