@@ -129,12 +129,14 @@ class HdpBench {
     return largest;
   }
 
-  // Of a path from corner to corner, with each link of it cut in turn.
-  std::vector<double> outages(size_t cuts, bool is_protected) {
+  // Of a path from corner to corner, with each link of it cut in turn. Gives the median and the worst outage,
+  // and the most packets lost.
+  std::vector<Value> outages(size_t cuts, bool is_protected) {
     const Probe probe{0, routers_ - 1};
     const Words create{"lsp",       "create", "cut", "to", lab_->topology().nodes[probe.to].id,
                        "bandwidth", "100M"};
     std::vector<double> times;
+    uint64_t most_lost = 0;
     while (times.size() < cuts) {
       options_.progress(fmt::format("hdp: cut {}", times.size() + 1));
       Words command = create;
@@ -142,12 +144,14 @@ class HdpBench {
       run(probe.from, command);
       const std::vector<EndId> ends = cuttable_ends(lab_->topology(), probe.from, lab_->trace(probe));
       const EndId end = ends.at(times.size() % ends.size());
-      times.push_back(in_milliseconds(measure_cut(*lab_, probe, end, Cut::carrier).outage));
+      const FlowResult result = measure_cut(*lab_, probe, end, Cut::carrier);
+      times.push_back(in_milliseconds(result.outage));
+      most_lost = std::max(most_lost, result.lost);
       lab_->set_cut(end, Cut::none);
       run(probe.from, {"lsp", "delete", "cut"});
       lab_->wait_until_routed();
     }
-    return times;
+    return {median(times), std::ranges::max(times), most_lost};
   }
 
  private:
@@ -178,13 +182,13 @@ class HdpBench {
 }  // namespace
 
 Report bench_hdp(const BenchOptions& options) {
-  Table outage{"hdp_outage", {"dataplane", "path", "cuts", "median_ms", "worst_ms"}};
+  Table outage{"hdp_outage", {"dataplane", "path", "cuts", "median_ms", "worst_ms", "most_lost"}};
   for (const DataplaneKind dataplane : {DataplaneKind::bpf, DataplaneKind::userspace}) {
     HdpBench bench(options, dataplane);
     for (const bool is_protected : {true, false}) {
-      const std::vector<double> times = bench.outages(options.quick ? 2 : 12, is_protected);
-      outage.add_row({to_string(dataplane), is_protected ? "protected" : "rerouted", times.size(),
-                      median(times), std::ranges::max(times)});
+      const size_t cuts = options.quick ? 2 : 12;
+      outage.add_row({to_string(dataplane), is_protected ? "protected" : "rerouted", cuts});
+      std::ranges::copy(bench.outages(cuts, is_protected), std::back_inserter(outage.rows.back()));
     }
   }
   HdpBench bench(options, DataplaneKind::bpf);

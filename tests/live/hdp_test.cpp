@@ -76,7 +76,7 @@ void check_guarantee(DataplaneKind dataplane, int megabits) {
       },
       kPatience));
   CHECK(kept.at("lost_percent").get<double>() < 50);
-  CHECK(cut.at("bits_per_second").get<double>() < 0.42e6 * megabits);
+  CHECK(cut.at("bits_per_second").get<double>() < 0.45e6 * megabits);
   CHECK_THAT(net.on("1.3", "tc -s qdisc show dev e2 root"), Contains("dropped 0,"));
 
   // Each router counts the path's packets, and the first also those that it dropped.

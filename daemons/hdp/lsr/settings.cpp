@@ -142,7 +142,7 @@ void AgentSettings::add_to(Options& options) {
          delays.emplace_back(trim(glob), parse_bounded(delay, {}, std::chrono::microseconds(kMaxLinkDelay)));
        },
        Option::Kind::repeatable});
-  options.push_back({"burst", "DURATION", "How much of a path's rate may enter at once; default: 50ms",
+  options.push_back({"burst", "DURATION", "How much of a path's rate may enter at once; default: 250ms",
                      [this](auto text) { burst = parse_bounded(text, 100us, 10s); }});
 }
 

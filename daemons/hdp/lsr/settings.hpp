@@ -20,7 +20,8 @@ struct AgentSettings {
   NodeSettings node;
   Rate default_bandwidth{1'000'000'000};
   std::vector<std::pair<std::string, Duration>> delays;  // By glob.
-  Duration burst = 50ms;
+  // A TCP sender that has lost its whole window pauses for 200 ms, and must be able to make up for that.
+  Duration burst = 250ms;
   std::vector<pb::Specification> declared;
 
   void add_to(Options& options);

@@ -16,7 +16,7 @@ TEST_CASE("a path carries the destination's prefixes or those given, one way, at
   CHECK(field(net.run("1.1", "lsp create some to 3.1 bandwidth 90M prefix 192.0.2.0/24 prefix 2001:db8::/32"),
               "prefixes") == "192.0.2.0/24, 2001:db8::/32");
   const Fib& fib = *net.sim.fib(net.process("1.1"));
-  CHECK(fib.lookup(parse_address("10.0.0.4"))->limit == RateLimit{Rate{10'000'000}, 50ms});
+  CHECK(fib.lookup(parse_address("10.0.0.4"))->limit == RateLimit{Rate{10'000'000}, 250ms});
   CHECK(fib.lookup(parse_address("192.0.2.7"))->limit->rate == Rate{90'000'000});
   CHECK(fib.lookup(parse_address("192.0.2.7"))->mtu == 1496);
   CHECK(field(net.run("1.1", "show route 192.0.2.7"), "lsp") == "some");
