@@ -9,7 +9,21 @@ namespace {
 
 constexpr size_t kMaxTomlDepth = 32;
 
-TomlNode convert_toml(const toml::node& node, std::string_view key, const TextFile& file, size_t depth) {
+using SourceLines = std::vector<std::string_view>;
+
+// As it is written, if that is plain: the id 2.10 is not 2.1.
+std::string spelling_of(const toml::value<double>& number, const SourceLines& lines) {
+  const toml::source_region& place = number.source();
+  std::string_view text = lines.at(place.begin.line - 1);
+  for (size_t column = 1; column < place.begin.column && !text.empty(); ++column)
+    text.remove_prefix(std::max<size_t>(utf8_length(text), 1));
+  text = text.substr(0, place.end.column - place.begin.column);
+  const bool is_plain = !text.empty() && text.find_first_not_of("0123456789.") == std::string_view::npos;
+  return is_plain && !text.ends_with(".0") ? std::string(text) : fmt::format("{}", number.get());
+}
+
+TomlNode convert_toml(const toml::node& node, std::string_view key, const TextFile& file,
+                      const SourceLines& lines, size_t depth) {
   TomlNode result{.key = std::string(key),
                   .line = node.source().begin.line,
                   .end_line = node.source().end.line,
@@ -19,18 +33,19 @@ TomlNode convert_toml(const toml::node& node, std::string_view key, const TextFi
   if (const auto* table = node.as_table()) {
     result.kind = TomlNode::Kind::table;
     for (const auto& [name, child] : *table) {
-      result.children.push_back(convert_toml(child, name.str(), file, depth + 1));
+      result.children.push_back(convert_toml(child, name.str(), file, lines, depth + 1));
     }
     std::ranges::stable_sort(result.children, {}, &TomlNode::line);
   } else if (const auto* array = node.as_array()) {
     result.kind = TomlNode::Kind::array;
-    for (const auto& child : *array) result.children.push_back(convert_toml(child, key, file, depth + 1));
+    for (const auto& child : *array)
+      result.children.push_back(convert_toml(child, key, file, lines, depth + 1));
   } else if (const auto* text = node.as_string()) {
     result.text = text->get();
   } else if (const auto* integer = node.as_integer()) {
     result.text = std::to_string(integer->get());
   } else if (const auto* real = node.as_floating_point()) {
-    result.text = fmt::format("{}", real->get());
+    result.text = spelling_of(*real, lines);
   } else if (const auto* flag = node.as_boolean()) {
     result.text = flag->get() ? "true" : "false";
   } else {
@@ -81,7 +96,7 @@ const TomlNode* TomlNode::find(std::string_view child) const {
 TomlNode parse_toml(const TextFile& file) {
   check_key_depth(file);
   try {
-    return convert_toml(toml::parse(file.text), "", file, 0);
+    return convert_toml(toml::parse(file.text), "", file, split(file.text, '\n'), 0);
   } catch (const toml::parse_error& error) {
     const size_t line = error.source().begin.line;
     const auto lines = split(file.text, '\n');

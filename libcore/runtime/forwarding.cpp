@@ -75,7 +75,8 @@ void Forwarding::follow(Engine& engine, Instant now) {
   if (fib_.has_changes() || (hold_ != Hold::for_us && engine.hold() == Hold::for_us)) last_change_ = now;
   const auto is_settled = [&] { return now >= last_change_ + quiet_time_ && engine.is_converged(); };
   if (inheritance_ == Inheritance::in_charge) {
-    if ((hold_ = engine.hold()) == Hold::for_us && !is_settled()) {
+    hold_ = engine.hold();
+    if (hold_ == Hold::for_us && !is_settled()) {
       filter_.pass(fib_, FibHold::Phase::waiting);
       return;
     }

@@ -1,5 +1,6 @@
 #include "libcore/runtime/runtime.hpp"
 
+#include <google/protobuf/stubs/logging.h>
 #include <unistd.h>
 
 #include <csignal>
@@ -142,6 +143,7 @@ int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_dae
     std::ignore = signal(SIGPIPE, SIG_IGN);
     std::ignore = signal(SIGHUP, SIG_IGN);
     start_logging(daemon.description().name, daemon.common().log_level);
+    google::protobuf::SetLogHandler(nullptr);  // It would log each of a neighbour's malformed strings.
     require_privileges(daemon);
     // By its name, and taken now, so that a restart runs the file that an upgrade has put there.
     const std::string program = std::filesystem::read_symlink("/proc/self/exe");

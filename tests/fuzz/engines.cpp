@@ -40,7 +40,9 @@ class Liar final : public Engine {
   std::optional<Output> poll_output(Instant now) override {
     std::optional<Output> next = engine_->poll_output(now);
     if (!next || choices_.is_spent()) return next;
-    if (auto* frame = std::get_if<output::Frame>(&*next)) frame->payload = tamper(frame->payload);
+    if (auto* frame = std::get_if<output::Frame>(&*next)) {
+      if (Bytes changed = tamper(frame->payload); changed.size() <= 1500) frame->payload = std::move(changed);
+    }
     if (auto* write = std::get_if<output::Write>(&*next)) write->data = tamper(write->data);
     return next;
   }

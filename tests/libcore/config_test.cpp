@@ -1,4 +1,5 @@
 #include "daemons/mtrp/daemons.hpp"
+#include "libcore/config/toml.hpp"
 #include "netns-lab/protocols/protocol.hpp"
 #include "tests/support.hpp"
 
@@ -161,6 +162,15 @@ TEST_CASE("a bad flag or file ends a program with one line") {
     CHECK(line_count(result.output) == 1);
     CHECK_THAT(result.output, Contains(remedy));
   }
+}
+
+TEST_CASE("a number in a file keeps its last zero, which an id needs") {
+  const TomlNode root =
+      parse_toml(TextFile::decode("a.toml", "a = 2.10\nb = ['\xc3\xa9', 1.200, 1e3, 250.0]\n"));
+  CHECK(root.find("a")->text == "2.10");
+  Words texts;
+  for (const TomlNode& each : root.find("b")->children) texts.push_back(each.text);
+  CHECK(texts == Words{"\xc3\xa9", "1.200", "1000", "250"});
 }
 
 }  // namespace sb::test

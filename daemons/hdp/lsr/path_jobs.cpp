@@ -12,6 +12,24 @@ constexpr Duration kStartUpTime = 2s;
 constexpr Duration kShortestRetry = 50ms;
 constexpr Duration kLongestRetry = 8s;
 constexpr Duration kDrainTime = 10ms;
+constexpr Duration kShortestHomingPause = 1s;
+constexpr Duration kLongestHomingPause = 30s;
+
+bool takes_route(const Leg& leg, const pb::Outcome& route) {
+  return std::ranges::equal(leg.outcome.routers(), route.routers()) &&
+         std::ranges::equal(leg.outcome.ports(), route.ports());
+}
+
+bool is_astray(const Paths::Path& path) {
+  return !path.legs.empty() && !takes_route(path.legs.front(), path.home);
+}
+
+// Brokers may by now choose another of the routes that are as short.
+bool leads_home(const Paths::Path& path, const Leg& leg) {
+  const int length = leg.outcome.routers_size();
+  return takes_route(leg, path.home) ||
+         (length <= path.home.routers_size() && length < path.legs.front().outcome.routers_size());
+}
 
 std::string_view remedy_for(const pb::Refusal& refusal) {
   switch (refusal.reason()) {
@@ -47,12 +65,25 @@ void Paths::replace(const std::string& name, uint64_t rate, Ticket ticket, Insta
 // Starts a job if the path lacks something.
 void Paths::mend(Path& path, Instant now) {
   const size_t sound = path.sound_legs();
-  if (path.job || (!path.redeclared && sound >= (path.request().is_protected() ? 2U : 1U))) return;
+  if (!path.redeclared && sound >= (path.request().is_protected() ? 2U : 1U)) return go_home_later(path, now);
+  if (path.job && path.job->is_homing) cancel(path);
+  if (path.job) return;
   const bool keeps_one = !path.redeclared && sound == 1;
   begin(path,
         {path.redeclared ? *path.redeclared : path.specification,
          keeps_one ? std::optional(path.legs.front()) : std::nullopt, sound == 0},
         std::nullopt, now);
+}
+
+// Nobody tells a source that a link is back, so it asks, less and less often.
+void Paths::go_home_later(Path& path, Instant now) {
+  if (path.job || path.due != kNever) return;
+  if (!is_astray(path)) {
+    path.homing_pause = {};
+    return;
+  }
+  path.homing_pause = std::clamp(2 * path.homing_pause, kShortestHomingPause, kLongestHomingPause);
+  set_due(path, now + path.homing_pause);
 }
 
 void Paths::begin(Path& path, Pursuit pursuit, std::optional<Ticket> ticket, Instant now) {
@@ -87,6 +118,12 @@ void Paths::handle_answer(Path& path, const pb::Result& result, Instant now) {
   Job& job = *path.job;
   if (!result.has_refusal() && !job.pursuit.is_trial() && reservations_.newest(job.asked) == nullptr)
     return fail(path, refusal(pb::Refusal::WITHDRAWN, node_.id()), now);
+  // Going home is never worth a pre-emption, nor a move to yet another detour.
+  if (job.is_homing &&
+      (result.has_refusal() || (job.pursuit.legs().empty() && !leads_home(path, {0, result.outcome()})))) {
+    cancel(path);
+    return mend(path, now);
+  }
   --asked_;
   std::vector<LegId> before{std::exchange(job.asked, 0)};
   for (const Leg& leg : job.pursuit.legs()) before.push_back(leg.id);
@@ -102,7 +139,13 @@ void Paths::handle_answer(Path& path, const pb::Result& result, Instant now) {
 }
 
 void Paths::handle_due(Path& path, Instant now) {
-  if (!path.job) return mend(path, now);
+  if (!path.job) {
+    mend(path, now);
+    if (path.job || !is_astray(path)) return;
+    begin(path, {path.specification, std::nullopt, false}, std::nullopt, now);
+    path.job->is_homing = true;
+    return;
+  }
   if (path.job->asked != 0 || (path.job->is_queued && !node_.has_parent()))
     return fail(path, refusal(pb::Refusal::UNAVAILABLE, Id(parent_of(node_.id()))), now);
   if (path.job->is_queued) return set_due(path, now + kAnswerTime);  // The broker is only busy.
@@ -123,6 +166,8 @@ void Paths::finish(Path& path, Instant now) {
     drain.legs.push_back(old.id);
     flight = std::clamp<Duration>(2 * std::chrono::microseconds(old.outcome.delay()), flight, kAnswerTime);
   }
+  if (job->ticket || job->is_homing || path.redeclared || path.home.routers().empty())
+    path.home = route_of(path.legs.front());
   path.specification = job->pursuit.target();
   if (!job->ticket) path.redeclared.reset();
   path.trouble.clear();
@@ -150,6 +195,7 @@ bool Paths::may_pass(const pb::Refusal& refusal, Instant now) const {
 
 void Paths::fail(Path& path, const pb::Refusal& refusal, Instant now) {
   std::unique_ptr<Job> job = cancel(path);
+  if (job->is_homing) return mend(path, now);
   const std::string why = (job->pursuit.lacks_standby() ? "no disjoint standby: " : "") + describe(refusal);
   if (!job->ticket) {
     if (std::exchange(path.trouble, why) != why)

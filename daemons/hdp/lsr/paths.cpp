@@ -27,6 +27,7 @@ void Paths::restore(const Record& record) {
     if (reservations_.newest(leg.id()) != nullptr && legs_.emplace(leg.id(), &path).second)
       path.legs.push_back({leg.id(), leg.outcome()});
   }
+  if (!path.legs.empty()) path.home = route_of(path.legs.front());
 }
 
 Paths::Path& Paths::add(pb::Specification specification, int64_t key) {
@@ -126,12 +127,12 @@ void Paths::handle_result(const pb::Result& result, Instant now) {
   if (path.job && path.job->asked == result.leg()) {
     handle_answer(path, result, now);
   } else if (!result.has_refusal()) {
-    handle_news(path, result);
+    handle_news(path, result, now);
   }
 }
 
 // A broker has rerouted the leg, or its destination announces other prefixes.
-void Paths::handle_news(Path& path, const pb::Result& result) {
+void Paths::handle_news(Path& path, const pb::Result& result, Instant now) {
   const auto update = [&](std::vector<Leg>& legs) {
     const auto leg = std::ranges::find(legs, result.leg(), &Leg::id);
     if (leg == legs.end() || leg->outcome.SerializeAsString() == result.outcome().SerializeAsString())
@@ -143,6 +144,7 @@ void Paths::handle_news(Path& path, const pb::Result& result) {
   if (!update(path.legs)) return;
   store(path);
   install(path);
+  go_home_later(path, now);
 }
 
 void Paths::handle_head_event(const Reservations::HeadEvent& event, Instant now) {

@@ -25,6 +25,7 @@ class Paths {
     Instant patience;              // Until then, a refusal that may pass is not passed on.
     LegId asked = 0;               // The leg that is under way.
     bool is_queued = false;
+    bool is_homing = false;  // It is only to see whether the path can go back.
   };
   struct Path {
     int64_t key = 0;  // In the ledger. Older paths have lower ones.
@@ -37,6 +38,8 @@ class Paths {
     Instant due = kNever;
     Duration pause{};
     std::string trouble;
+    pb::Outcome home;  // The route that it had before any failure.
+    Duration homing_pause{};
 
     const pb::Request& request() const { return specification.request(); }
     GroupId group() const { return GroupId{static_cast<uint32_t>(key)}; }
@@ -87,11 +90,12 @@ class Paths {
   void install(const Path& path);
   void drop(LegId leg);
   void handle_head_event(const Reservations::HeadEvent& event, Instant now);
-  void handle_news(Path& path, const pb::Result& result);
+  void handle_news(Path& path, const pb::Result& result, Instant now);
   void set_due(Path& path, Instant due);
 
   // Their jobs.
   void mend(Path& path, Instant now);
+  void go_home_later(Path& path, Instant now);
   void begin(Path& path, Pursuit pursuit, std::optional<Ticket> ticket, Instant now);
   void enqueue(Path& path);
   void ask_for_legs(Instant now);

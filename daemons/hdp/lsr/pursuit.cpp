@@ -14,6 +14,13 @@ pb::Avoid link_of(const pb::Outcome& route, int hop) {
 
 }  // namespace
 
+pb::Outcome route_of(const Leg& leg) {
+  pb::Outcome route;
+  *route.mutable_routers() = leg.outcome.routers();
+  *route.mutable_ports() = leg.outcome.ports();
+  return route;
+}
+
 Pursuit::Pursuit(pb::Specification target, std::optional<Leg> primary, bool settles_for_one)
     : target_(std::move(target)), settles_for_one_(settles_for_one), in_use_(std::move(primary)) {
   start_over(pb::FREE_ONLY);

@@ -10,6 +10,9 @@ struct Leg {
   uint64_t alarm = 0;  // Counts up, so that of two broken legs the one that broke first is tried.
 };
 
+// Only its routers and ports.
+pb::Outcome route_of(const Leg& leg);
+
 // Decides which legs to ask for, one after another, until a path has those that it needs.
 //
 // All legs are sought in free bandwidth first. Failing that, a path that may pre-empt seeks them all again in

@@ -183,7 +183,8 @@ TEST_CASE("a protected path takes its standby without any broker") {
     net.step(fmt::format("start {} hdp-bb", broker));
   net.step("restore all");
   net.check();
-  CHECK(net.lsp("1.1", "p", "standby") == "1.1, 2.1, 2.2, 3.1");
+  CHECK(net.route("1.1", "3.1") == "1.1 2.1 2.2 3.1");
+  CHECK(net.lsp("1.1", "p", "standby") == "1.1, 4.1, 3.1");
 }
 
 TEST_CASE("a standby shares a router only if it must, and is found where the best primary would block it") {

@@ -93,8 +93,11 @@ TEST_CASE("a silent agent has its grace, and its paths then move without a break
   CHECK(net.route("1.1", "1.5") == "1.1 1.2 1.5");
   CHECK(net.lost() == 0);
   net.step("restore management 1.2");
+  net.sim.wait(10s);
   net.check();
-  CHECK(net.status("1.2", "reservations") == "1");
+  CHECK(net.route("1.1", "1.3") == "1.1 1.2 1.3");
+  CHECK(net.status("1.2", "reservations") == "2");
+  CHECK(net.status("1.4", "reservations") == "0");
 }
 
 TEST_CASE("a standby broker takes over, and the stale one is fenced out") {

@@ -94,7 +94,8 @@ TEST_CASE("a duplicate router id is reported, next door or far away") {
       },
       false);
   site.await("a word about it", [&] {
-    if (variant.protocol == "hdp" && twin != kB) return site.is_routed();  // Only its neighbours go by that id.
+    if (variant.protocol == "hdp" && twin != kB)
+      return site.is_routed();  // Only its neighbours go by that id.
     for (lab::ProcessId each = 0; each < site.lab->deployment().processes.size(); ++each) {
       if (os::read_file(site.lab->log_path(each)).find("give one another --router-id") != std::string::npos)
         return true;

@@ -125,7 +125,8 @@ TEST_CASE("keys roll over without a flap, and are never shown") {
       for (lab::ProcessId each = 0; each < site.lab->deployment().processes.size(); ++each) {
         const lab::NodeId node = site.lab->deployment().processes[each].node;
         // HDP's brokers have the second router's file.
-        if (std::min<lab::NodeId>(node, kB) == router) REQUIRE(site.lab->command(each, {"reload"}).value().error.empty());
+        if (std::min<lab::NodeId>(node, kB) == router)
+          REQUIRE(site.lab->command(each, {"reload"}).value().error.empty());
       }
       CHECK(site.value(router, "show status", "keys") == std::to_string(keys.size()));
       const uint64_t frames = site.counter(router, "frames_received");
