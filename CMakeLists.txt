@@ -59,6 +59,11 @@ sb_bpf(forward kForward ${PROJECT_SOURCE_DIR}/libcore/dataplane/bpf/forward.bpf.
 sb_bpf(tally kTally ${PROJECT_SOURCE_DIR}/libcore/dataplane/kernel/tally.bpf.c)
 sb_embed(guest_boot kGuestBoot ${PROJECT_SOURCE_DIR}/netns-lab/guest/boot.sh)
 sb_embed(guest_init kGuestInit ${PROJECT_SOURCE_DIR}/netns-lab/guest/init.sh)
+sb_embed(report_style kReportStyle ${PROJECT_SOURCE_DIR}/netns-lab/report/page/style.css)
+foreach(script Elements Layout Map Charts Network Main)
+  string(TOLOWER ${script} name)
+  sb_embed(report_${name} kReport${script} ${PROJECT_SOURCE_DIR}/netns-lab/report/page/${name}.js)
+endforeach()
 
 # What engines may use: no I/O and no clock.
 sb_library(sb_engine
@@ -91,8 +96,13 @@ sb_program(damd daemons/damd/main.cpp sb_dam sb_runtime)
 sb_library(sb_shell DIRECTORIES sbsh USES sb_system PkgConfig::edit)
 sb_program(sbsh sbsh/main.cpp sb_shell)
 
-sb_library(sb_lab DIRECTORIES netns-lab USES sb_trp sb_ipvp sb_mtrp sb_hdp sb_dam sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
-sb_program(sblab netns-lab/cli/main.cpp sb_lab)
+set(lab_parts bench cli export live protocols scenario sim testbed topology)
+list(TRANSFORM lab_parts PREPEND netns-lab/)
+sb_library(sb_lab DIRECTORIES ${lab_parts}
+  USES sb_trp sb_ipvp sb_mtrp sb_hdp sb_dam sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
+sb_library(sb_report DIRECTORIES netns-lab/report USES sb_lab)
+sb_library(sb_papers DIRECTORIES netns-lab/papers USES sb_lab)
+sb_program(sblab netns-lab/cli/main.cpp sb_report sb_papers)
 
 include(cmake/package.cmake)
 

@@ -3,6 +3,7 @@
 
 #include "libcore/os/file.hpp"
 #include "netns-lab/bench/benchmarks.hpp"
+#include "netns-lab/bench/experiments.hpp"
 #include "netns-lab/sim/protection.hpp"
 #include "netns-lab/topology/load.hpp"
 
@@ -47,22 +48,24 @@ Protection protection_of(Topology topology) {
   return result;
 }
 
-// With the paper's three layers as the minimum. Full coverage may take more.
-std::string mean_hops_by_layer(Topology topology) {
+}  // namespace
+
+std::unique_ptr<Simulator> settle_mtrp(Topology topology, size_t layers) {
   Deployment deployment = Deployment::plan(std::move(topology), "mtrp");
-  deployment.add_arguments("mtrp-pu", {"--layers=3", "--k=1"});
-  Simulator simulator(deployment);
-  settle(simulator);
-  const Table layers = simulator.command(deployment.find_process(0, "mtrp-pu"), {"show", "layers"})
-                           .value_or(Reply{})
-                           .report.at(0);
+  deployment.add_arguments("mtrp-pu", {fmt::format("--layers={}", layers), "--k=1"});
+  auto simulator = std::make_unique<Simulator>(std::move(deployment));
+  settle(*simulator);
+  return simulator;
+}
+
+Words mean_hops_by_layer(const Simulator& simulator) {
+  const Table layers =
+      simulator.show(simulator.deployment().find_process(0, "mtrp-pu"), {"show", "layers"}).at(0);
   Words means;
   for (size_t row = 0; row < layers.rows.size(); ++row)
     means.push_back(fmt::format("{:.3f}", std::get<double>(layers.at(row, "mean_cost").data)));
-  return join(means, ", ");
+  return means;
 }
-
-}  // namespace
 
 Report bench_coverage(const BenchOptions& options) {
   if (!os::exists(options.datasets + "/zoo"))
@@ -70,7 +73,8 @@ Report bench_coverage(const BenchOptions& options) {
   Table hops{"paper_table_2", {"topology", "paper_mean_hops", "our_mean_hops"}};
   Table detours{"detours", {"topology", "link_stretch", "router_stretch", "stretch"}};
   for (const PaperRow& row : kTableTwo) {
-    hops.add_row({row.name, row.mean_hops, mean_hops_by_layer(zoo_network(options, row.name))});
+    hops.add_row({row.name, row.mean_hops,
+                  join(mean_hops_by_layer(*settle_mtrp(zoo_network(options, row.name), 3)), ", ")});
     const Protection protection = protection_of(zoo_network(options, row.name));
     detours.add_row(
         {row.name, protection.links.stretch(), protection.routers.stretch(), protection.all.stretch()});

@@ -6,6 +6,7 @@
 #include "libcore/os/file.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/bench/benchmarks.hpp"
+#include "netns-lab/bench/experiments.hpp"
 #include "netns-lab/sim/checks.hpp"
 #include "netns-lab/topology/load.hpp"
 
@@ -67,91 +68,23 @@ double heal(Simulator& simulator, EndId end, const std::vector<NodeId>& egresses
   return in_milliseconds(simulator.elapsed() - start);
 }
 
-// The thesis's links: 64 kbit/s and no propagation delay. Each sample cuts a link that all its trees use.
-void add_healing_rows(Table& table, Topology topology, size_t trees, size_t most_samples, double target_ms) {
-  for (Link& link : topology.links) link.delay = Duration::zero();
-  Simulator survey(plan_dam(topology, {}));
-  require_none(settle_and_check(survey));
-  const std::set<LinkId> bridges = bridges_of(topology);
-  std::vector<std::pair<EndId, std::vector<NodeId>>> samples;
-  for (const auto& [end, egresses] : trees_by_link(survey)) {
-    if (bridges.contains(end.link)) continue;
-    for (auto first = egresses.begin(); std::cmp_greater_equal(egresses.end() - first, trees);) {
-      const auto last = first + static_cast<ptrdiff_t>(trees);
-      samples.emplace_back(end, std::vector(std::exchange(first, last), last));
-    }
-  }
-  const size_t stride = 1 + samples.size() / (most_samples + 1);
+double heal_on_slow_links(Deployment deployment, EndId end, const std::vector<NodeId>& egresses,
+                          uint64_t seed) {
+  Simulator simulator(std::move(deployment), {.seed = seed, .links = {.rate = Rate{64'000}}});
+  require_none(settle(simulator));
+  simulator.wait(Random(seed).up_to(250ms));  // A cut may come while a hello occupies the link.
+  return heal(simulator, end, egresses);
+}
+
+void add_healing_rows(Table& table, const Topology& topology, size_t trees, size_t most_samples,
+                      double target_ms) {
   for (const std::string_view repair : kDamRepairs) {
-    std::vector<double> times;
-    for (size_t i = 0; i < samples.size(); i += stride) {
-      const auto& [end, egresses] = samples[i];
-      Simulator simulator(plan_dam(topology, {repair_flag(repair)}, egresses),
-                          {.seed = i, .links = {.rate = Rate{64'000}}});
-      require_none(settle(simulator));
-      simulator.wait(Random(i).up_to(250ms));  // A cut may come while a hello occupies the link.
-      times.push_back(heal(simulator, end, egresses));
-    }
+    const std::vector<double> times = dam_healing_of_trees(topology, trees, repair, most_samples);
     if (times.empty()) continue;
     table.add_row({topology.name, trees, repair, times.size(), std::ranges::count(times, 0.0),
                    std::ranges::count_if(times, [&](double time) { return time <= target_ms; }),
                    std::ranges::min(times), median(times), std::ranges::max(times), target_ms});
   }
-}
-
-// The thesis counts a label at the egress, where damd binds "pop". Both ways of counting are given.
-Table count_dam_labels(const Topology& topology) {
-  Table table{"dam_labels",
-              {"topology", "repair", "labels", "point_to_point", "fewer_percent", "in_fibs",
-               "point_to_point_in_fibs"}};
-  const size_t routers = topology.nodes.size();
-  const Oracle oracle(topology);
-  uint64_t hops = 0;
-  for (NodeId to = 0; to < routers; ++to) {
-    for (const uint64_t each : oracle.hops_to(to)) hops += each;
-  }
-  for (const std::string_view repair : kDamRepairs) {
-    Simulator simulator(plan_dam(topology, {repair_flag(repair)}));
-    require_none(settle_and_check(simulator));
-    size_t labels = 0;
-    for (ProcessId id = 0; id < routers; ++id) labels += simulator.fib(id)->labels.size();
-    table.add_row({topology.name, repair, labels + routers, hops,
-                   100 - 100 * static_cast<double>(labels + routers) / static_cast<double>(hops), labels,
-                   hops - routers * (routers - 1)});
-  }
-  return table;
-}
-
-struct LinkLoads {
-  size_t busiest = 0;
-  size_t busiest_with_choice = 0;  // Not counting bridges, which carry every tree that lies beyond them.
-  double deviation = 0;
-  double mean_cost = 0;
-};
-
-LinkLoads measure_link_loads(const Topology& topology, const Words& flags) {
-  Simulator simulator(plan_dam(topology, flags));
-  require_none(settle_and_check(simulator));
-  const std::set<LinkId> bridges = bridges_of(topology);
-  LinkLoads loads;
-  double sum = 0;
-  double squares = 0;
-  for (const auto& [end, egresses] : trees_by_link(simulator)) {
-    loads.busiest = std::max(loads.busiest, egresses.size());
-    if (!bridges.contains(end.link))
-      loads.busiest_with_choice = std::max(loads.busiest_with_choice, egresses.size());
-    sum += static_cast<double>(egresses.size());
-    squares += std::pow(egresses.size(), 2);
-  }
-  const auto directions = static_cast<double>(2 * topology.links.size());
-  loads.deviation = std::sqrt(squares / directions - std::pow(sum / directions, 2));
-  const size_t routers = topology.nodes.size();
-  for (NodeId to = 0; to < routers; ++to) {
-    for (NodeId from = 0; from < routers; ++from)
-      loads.mean_cost += static_cast<double>(simulator.forwarder().walk({from, to}).cost);
-  }
-  loads.mean_cost /= static_cast<double>(routers * (routers - 1));
-  return loads;
 }
 
 Table compare_balance(const std::vector<Topology>& topologies, const BenchOptions& options) {
@@ -215,6 +148,92 @@ Table measure_dam_scale(const Topology& topology, size_t cuts, const BenchOption
 }
 
 }  // namespace
+
+std::vector<double> dam_healing_of_trees(Topology topology, size_t trees, std::string_view repair,
+                                         size_t most_samples) {
+  for (Link& link : topology.links) link.delay = Duration::zero();
+  Simulator survey(plan_dam(topology, {}));
+  require_none(settle_and_check(survey));
+  const std::set<LinkId> bridges = bridges_of(topology);
+  std::vector<std::pair<EndId, std::vector<NodeId>>> samples;
+  for (const auto& [end, egresses] : trees_by_link(survey)) {
+    if (bridges.contains(end.link)) continue;
+    for (auto first = egresses.begin(); std::cmp_greater_equal(egresses.end() - first, trees);) {
+      const auto last = first + static_cast<ptrdiff_t>(trees);
+      samples.emplace_back(end, std::vector(std::exchange(first, last), last));
+    }
+  }
+  const size_t stride = 1 + samples.size() / (most_samples + 1);
+  std::vector<double> times;
+  for (size_t i = 0; i < samples.size(); i += stride) {
+    const auto& [end, egresses] = samples[i];
+    times.push_back(
+        heal_on_slow_links(plan_dam(topology, {repair_flag(repair)}, egresses), end, egresses, i));
+  }
+  return times;
+}
+
+std::vector<double> dam_healing_of_links(Topology topology, const Words& flags, size_t most_samples) {
+  for (Link& link : topology.links) link.delay = Duration::zero();
+  std::vector<NodeId> egresses(topology.nodes.size());
+  std::iota(egresses.begin(), egresses.end(), 0);
+  const std::set<LinkId> bridges = bridges_of(topology);
+  std::vector<double> times;
+  for (LinkId link = 0; link < topology.links.size() && times.size() < most_samples; ++link) {
+    if (!bridges.contains(link))
+      times.push_back(heal_on_slow_links(plan_dam(topology, flags), {link, 0}, egresses, link));
+  }
+  return times;
+}
+
+// The thesis counts a label at the egress, where damd binds "pop". Both ways of counting are given.
+Table count_dam_labels(const Topology& topology) {
+  Table table{"dam_labels",
+              {"topology", "repair", "labels", "point_to_point", "fewer_percent", "in_fibs",
+               "point_to_point_in_fibs"}};
+  const size_t routers = topology.nodes.size();
+  const Oracle oracle(topology);
+  uint64_t hops = 0;
+  for (NodeId to = 0; to < routers; ++to) {
+    for (const uint64_t each : oracle.hops_to(to)) hops += each;
+  }
+  for (const std::string_view repair : kDamRepairs) {
+    Simulator simulator(plan_dam(topology, {repair_flag(repair)}));
+    require_none(settle_and_check(simulator));
+    size_t labels = 0;
+    for (ProcessId id = 0; id < routers; ++id) labels += simulator.fib(id)->labels.size();
+    table.add_row({topology.name, repair, labels + routers, hops,
+                   100 - 100 * static_cast<double>(labels + routers) / static_cast<double>(hops), labels,
+                   hops - routers * (routers - 1)});
+  }
+  return table;
+}
+
+LinkLoads measure_link_loads(const Topology& topology, const Words& flags) {
+  Simulator simulator(plan_dam(topology, flags));
+  require_none(settle_and_check(simulator));
+  const std::set<LinkId> bridges = bridges_of(topology);
+  LinkLoads loads;
+  double sum = 0;
+  double squares = 0;
+  for (const auto& [end, egresses] : trees_by_link(simulator)) {
+    loads.busiest = std::max(loads.busiest, egresses.size());
+    if (!bridges.contains(end.link))
+      loads.busiest_with_choice = std::max(loads.busiest_with_choice, egresses.size());
+    sum += static_cast<double>(egresses.size());
+    squares += std::pow(egresses.size(), 2);
+  }
+  const auto directions = static_cast<double>(2 * topology.links.size());
+  loads.mean = sum / directions;
+  loads.deviation = std::sqrt(squares / directions - std::pow(loads.mean, 2));
+  const size_t routers = topology.nodes.size();
+  for (NodeId to = 0; to < routers; ++to) {
+    for (NodeId from = 0; from < routers; ++from)
+      loads.mean_cost += static_cast<double>(simulator.forwarder().walk({from, to}).cost);
+  }
+  loads.mean_cost /= static_cast<double>(routers * (routers - 1));
+  return loads;
+}
 
 // Generated networks stand in for any that the data sets lack.
 Report bench_dam(const BenchOptions& options) {

@@ -114,6 +114,22 @@ SetUp set_up_path(Simulator& simulator, NodeId from, NodeId to, const std::strin
   return *result;
 }
 
+TimedSetUp time_set_up(Topology topology, NodeId to, const std::function<void()>& progress) {
+  const auto is_timed = std::make_shared<bool>(false);
+  TimedSetUp result{
+      start_hdp(std::move(topology), {"--borders=widest"},
+                {.progress = [progress](Duration) { progress(); },
+                 .processor_clock = [is_timed] { return *is_timed ? processor_time() : Duration(); }})};
+  *is_timed = true;
+  std::vector<double> times;
+  while (times.size() < 5) {
+    result.last = set_up_path(*result.simulator, 0, to, fmt::format("p{}", times.size()));
+    times.push_back(in_milliseconds(result.last.time));
+  }
+  result.median_milliseconds = median(times);
+  return result;
+}
+
 std::vector<Acceptance> compare_acceptance(const Topology& topology, const Words& broker_flags,
                                            const std::vector<size_t>& stages) {
   const auto simulator = start_hdp(topology, broker_flags);
@@ -155,23 +171,15 @@ Report bench_hdp_scale(const BenchOptions& options) {
         static_cast<size_t>(std::lround(std::pow(side, 1.0 / static_cast<double>(levels - 1))));
     if (fan_out < 2) continue;
     const double started = processor_seconds();
-    const auto is_timed = std::make_shared<bool>(false);
-    const auto simulator = start_hdp(
-        uniform_hierarchy(fan_out, levels, true), {"--borders=widest"},
-        {.progress = [&](Duration) { options.progress(fmt::format("hdp-scale: {} levels", levels)); },
-         .processor_clock = [is_timed] { return *is_timed ? processor_time() : Duration(); }});
-    *is_timed = true;
-    std::vector<double> times;
-    SetUp last;
-    while (times.size() < 5)
-      times.push_back(in_milliseconds(
-          (last = set_up_path(*simulator, 0, side - 1, fmt::format("p{}", times.size()))).time));
+    auto [simulator, last, milliseconds] =
+        time_set_up(uniform_hierarchy(fan_out, levels, true), side - 1,
+                    [&] { options.progress(fmt::format("hdp-scale: {} levels", levels)); });
     const Words route = std::get<Words>(last.reply.report.at(0).at(0, "route").data);
     const auto [pnni_time, pnni_messages] = sequential_set_up(simulator->topology(), route);
     const size_t routers = simulator->deployment().routers();
     table.add_row({levels, routers, simulator->topology().nodes.size() - routers, route.size(),
-                   last.messages_of_the_paper(), last.messages["result_relay"], median(times), pnni_messages,
-                   in_milliseconds(pnni_time), median(times) / in_milliseconds(pnni_time),
+                   last.messages_of_the_paper(), last.messages["result_relay"], milliseconds, pnni_messages,
+                   in_milliseconds(pnni_time), milliseconds / in_milliseconds(pnni_time),
                    processor_seconds() - started, heap_megabytes()});
   }
   return {table};

@@ -24,6 +24,14 @@ struct SetUp {
 };
 SetUp set_up_path(Simulator& simulator, NodeId from, NodeId to, const std::string& name);
 
+struct TimedSetUp {
+  std::unique_ptr<Simulator> simulator;
+  SetUp last;
+  double median_milliseconds = 0;
+};
+// Five paths from the first router, with each node's real computing time added to the network's delays.
+TimedSetUp time_set_up(Topology topology, NodeId to, const std::function<void()>& progress);
+
 struct Acceptance {
   size_t requests = 0;
   size_t by_hdp = 0;

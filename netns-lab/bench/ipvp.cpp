@@ -1,5 +1,6 @@
 // IPVP's start-up beside babeld's, a million prefixes beside BIRD's BGP, and its memory.
 #include "libcore/types/units.hpp"
+#include "netns-lab/bench/experiments.hpp"
 #include "netns-lab/bench/peers.hpp"
 #include "netns-lab/bench/start.hpp"
 #include "netns-lab/sim/checks.hpp"
@@ -89,8 +90,9 @@ double spread_with_bird(size_t prefixes) {
   return seconds_until_installed(*lab, prefixes);
 }
 
-// The paper's example: the growth of the heap when a router with five peers learns of 10,000 destinations.
-double megabytes_for_five_peers() {
+}  // namespace
+
+double ipvp_megabytes_for_five_peers() {
   Deployment deployment = Deployment::plan(load_topology("clique:6"), "ipvp");
   for (size_t i = 0; i < 10'000; ++i)
     deployment.processes[1 + i % 5].arguments.push_back("--announce=" + table_prefix(i));
@@ -103,8 +105,6 @@ double megabytes_for_five_peers() {
   return heap_megabytes() - before;
 }
 
-}  // namespace
-
 Report bench_ipvp(const BenchOptions& options) {
   const Table start = race_babeld("ipvp", options);
   const size_t prefixes = options.quick ? 100'000 : 1'000'000;
@@ -116,7 +116,8 @@ Report bench_ipvp(const BenchOptions& options) {
       .field("seconds", ours)
       .field("bird_seconds", theirs)
       .field("ratio", ours / theirs);
-  return {start, table.field("bytes_a_prefix", bytes).field("five_peers_mb", megabytes_for_five_peers())};
+  return {start,
+          table.field("bytes_a_prefix", bytes).field("five_peers_mb", ipvp_megabytes_for_five_peers())};
 }
 
 }  // namespace sb::lab

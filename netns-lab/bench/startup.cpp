@@ -1,5 +1,6 @@
 #include "libcore/types/units.hpp"
 #include "netns-lab/bench/benchmarks.hpp"
+#include "netns-lab/bench/experiments.hpp"
 #include "netns-lab/live/lab.hpp"
 #include "netns-lab/topology/load.hpp"
 
@@ -19,24 +20,30 @@ bool is_fully_routed(Lab& lab) {
 
 }  // namespace
 
+MtrpStart time_mtrp_start(const Topology& topology) {
+  const auto lab = Lab::create(Deployment::plan(topology, "mtrp"));
+  const Duration start = lab->elapsed();
+  lab->start_all();
+  const Duration launched = lab->elapsed();
+  while (!is_fully_routed(*lab)) {
+    if (lab->elapsed() - launched > 60s) throw Error("{} was not routed within a minute", topology.name);
+    pause_for(5ms);
+  }
+  const MtrpStart times{in_seconds(launched - start), in_seconds(lab->elapsed() - launched)};
+  if (!lab->undelivered(lab->connected_pairs()).empty())
+    throw Error("the PU has finished, but some probes are lost");
+  return times;
+}
+
 // The MTRP paper's bigG, against its Table I. The clock starts when the last daemon has been executed.
 Report bench_startup(const BenchOptions& options) {
   std::vector<double> launching;
   std::vector<double> routing;
   for (int run = 1; run <= (options.quick ? 1 : 5); ++run) {
     options.progress(fmt::format("startup: run {}", run));
-    const auto lab = Lab::create(Deployment::plan(load_topology("dgm:5"), "mtrp"));
-    const Duration start = lab->elapsed();
-    lab->start_all();
-    const Duration launched = lab->elapsed();
-    while (!is_fully_routed(*lab)) {
-      if (lab->elapsed() - launched > 60s) throw Error("dgm:5 was not routed within a minute");
-      pause_for(5ms);
-    }
-    launching.push_back(in_seconds(launched - start));
-    routing.push_back(in_seconds(lab->elapsed() - launched));
-    if (!lab->undelivered(lab->connected_pairs()).empty())
-      throw Error("the PU has finished, but some probes are lost");
+    const MtrpStart start = time_mtrp_start(load_topology("dgm:5"));
+    launching.push_back(start.launching_seconds);
+    routing.push_back(start.routing_seconds);
   }
   Table table{"startup",
               {"topology", "runs", "launching_s", "routed_after_last_daemon_s", "worst_s", "paper_s"}};

@@ -4,6 +4,7 @@
 #include "libcore/os/file.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/bench/benchmarks.hpp"
+#include "netns-lab/bench/experiments.hpp"
 #include "netns-lab/bench/start.hpp"
 #include "netns-lab/live/process.hpp"
 #include "netns-lab/sim/studies.hpp"
@@ -11,15 +12,6 @@
 
 namespace sb::lab {
 namespace {
-
-double allocation_kilobytes(const std::string& source) {
-  Simulator simulator(Deployment::plan(load_topology(source), "trp"));
-  settle(simulator);
-  SentMessages sent = simulator.sent();
-  return static_cast<double>(sent["advertisement"].bytes + sent["join_request"].bytes +
-                             sent["join_acceptance"].bytes) /
-         1e3;
-}
 
 std::vector<Value> simulate_map(const std::string& name, const Topology& topology) {
   Deployment deployment = Deployment::plan(topology, "trp");
@@ -46,10 +38,19 @@ std::vector<Value> simulate_map(const std::string& name, const Topology& topolog
 
 }  // namespace
 
+double trp_allocation_kilobytes(const std::string& source) {
+  Simulator simulator(Deployment::plan(load_topology(source), "trp"));
+  settle(simulator);
+  SentMessages sent = simulator.sent();
+  return static_cast<double>(sent["advertisement"].bytes + sent["join_request"].bytes +
+                             sent["join_acceptance"].bytes) /
+         1e3;
+}
+
 Report bench_trp(const BenchOptions& options) {
   Table allocation{"trp_allocation", {"topology", "allocation_kb", "paper_kb"}};
   for (const auto& [source, paper] : {std::pair("tiered:21", 2.6), std::pair("tiered:45", 6.3)})
-    allocation.add_row({source, allocation_kilobytes(source), paper});
+    allocation.add_row({source, trp_allocation_kilobytes(source), paper});
   const double ours = measure_start("tiered:45", "trp", true).control_kilobytes;
   const double theirs = measure_start("tiered:45", "frr", true).control_kilobytes;
   const Table bytes{"trp_control_bytes",

@@ -1,5 +1,7 @@
 #include "libcore/os/program.hpp"
 #include "netns-lab/cli/export.hpp"
+#include "netns-lab/papers/command.hpp"
+#include "netns-lab/report/command.hpp"
 
 namespace sb::lab {
 namespace {
@@ -34,6 +36,8 @@ constexpr auto kSubcommands = std::to_array<Subcommand>({
     {"topology", "Read a topology, and describe it", run_topology},
     {"export", "Write a topology for Graphviz, for real routers or for containerlab", run_export},
     {"bench", "Measure Switchback beside FRR and plain kernel forwarding", run_bench},
+    {"papers", "Rerun the papers' experiments, and print their figures beside ours", run_papers},
+    {"report", "Write one HTML page for a lab, a simulation or a benchmark", run_report},
     {"guest", "Run any program under an emulated kernel that has MPLS; a shell by default", run_guest},
     {"relay", "Copy frames between TAP devices, as an impaired link; impair starts it", run_relay},
 });

@@ -68,6 +68,9 @@ class Flow {
  public:
   Flow(const Sandbox& sandbox, const Probe& probe, Duration interval);
   FlowResult finish(Duration patience);
+  // Of each packet, once it has finished.
+  const std::vector<Duration>& sent_at() const { return sent_at_; }
+  const std::vector<bool>& arrived() const { return arrived_; }
 
  private:
   void send_until_stopped(const std::stop_token& stop, Duration interval);

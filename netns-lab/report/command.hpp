@@ -1,0 +1,9 @@
+#pragma once
+
+#include "netns-lab/cli/cli.hpp"
+
+namespace sb::lab {
+
+int run_report(const Invocation& invocation);
+
+}  // namespace sb::lab

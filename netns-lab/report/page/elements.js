@@ -1,0 +1,113 @@
+// Elements are only ever made here, and strings become text nodes, so no name can turn into markup.
+'use strict';
+
+/** @typedef {Record<string, string | number>} Attributes */
+/** @typedef {Node | string} Child */
+
+/**
+ * @template {Element} E
+ * @param {E} element
+ * @param {Attributes} attributes
+ * @param {Child[]} children
+ */
+function fill(element, attributes, children) {
+  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, String(value));
+  for (const child of children) element.append(child);
+  return element;
+}
+
+/** @type {<K extends keyof HTMLElementTagNameMap>(tag: K, attributes?: Attributes, children?: Child[]) => HTMLElementTagNameMap[K]} */
+const html = (tag, attributes = {}, children = []) => fill(document.createElement(tag), attributes, children);
+
+/** @type {(tag: string, attributes?: Attributes, children?: Child[]) => SVGElement} */
+const svg = (tag, attributes = {}, children = []) =>
+  fill(document.createElementNS('http://www.w3.org/2000/svg', tag), attributes, children);
+
+/**
+ * Three significant digits, but whole numbers stay whole.
+ * @param {number} value
+ */
+function figure(value) {
+  return value.toLocaleString('en', Math.abs(value) < 100 ? {maximumSignificantDigits: 3} : {maximumFractionDigits: 0});
+}
+
+/** @param {number} milliseconds */
+function duration(milliseconds) {
+  return Math.abs(milliseconds) < 1000 ? `${figure(milliseconds)} ms` : `${figure(milliseconds / 1000)} s`;
+}
+
+/**
+ * @param {string} text
+ * @param {number} most
+ */
+function shortened(text, most) {
+  const letters = [...text];
+  return letters.length > most ? letters.slice(0, most - 1).join('') + '…' : text;
+}
+
+/**
+ * @param {string} id
+ * @param {string} title
+ * @param {string} caption
+ * @param {Child[]} children
+ */
+function section(id, title, caption, children) {
+  return html('section', {id}, [html('h2', {}, [title]), html('p', {class: 'caption'}, [caption]), ...children]);
+}
+
+/** @param {string[][]} entries Each has the class of a line, and what such a line means. */
+function legend(entries) {
+  return html('ul', {class: 'legend'}, entries.map(([style, meaning]) => html('li', {}, [
+    svg('svg', {viewBox: '0 0 30 12'}, [svg('path', {d: 'M4 6H26', class: `line ${style}`})]), meaning])));
+}
+
+/** @param {string[][]} entries Each has a name and a value. */
+function facts(entries) {
+  return html('dl', {}, entries.map(([name, value]) => html('div', {}, [html('dt', {}, [name]), html('dd', {}, [value])])));
+}
+
+/**
+ * @param {string} label
+ * @param {string[]} names
+ * @param {(index: number) => void} choose
+ */
+function chooser(label, names, choose) {
+  const select = html('select', {'aria-label': label}, names.map((name) => html('option', {}, [name])));
+  select.addEventListener('change', () => choose(select.selectedIndex));
+  return select;
+}
+
+/**
+ * @param {Table | undefined} table
+ * @returns {Row[]}
+ */
+function rowsOf(table) {
+  return table === undefined ? [] : [table].flat();
+}
+
+/** @param {Cell | undefined} value */
+function tableCell(value) {
+  if (typeof value === 'number') {
+    return html('td', {class: 'number'}, [Number.isInteger(value) ? figure(value) : String(Number(value.toPrecision(6)))]);
+  }
+  if (typeof value === 'boolean') return html('td', {}, [value ? 'yes' : 'no']);
+  return html('td', {}, [value === null || value === undefined ? '–' : [value].flat().join(', ')]);
+}
+
+/**
+ * @param {string} name
+ * @param {Table} table
+ * @param {boolean} isOpen
+ */
+function tableDetails(name, table, isOpen) {
+  const rows = rowsOf(table);
+  const columns = [...new Set(rows.flatMap((row) => Object.keys(row)))];
+  const heading = (/** @type {string} */ column) =>
+    html('th', rows.some((row) => typeof row[column] === 'number') && Array.isArray(table) ? {class: 'number'} : {}, [column]);
+  const lines = Array.isArray(table) ?
+    [columns.map(heading), ...rows.map((row) => columns.map((column) => tableCell(row[column])))] :
+    columns.map((column) => [heading(column), tableCell(table[column])]);
+  return html('details', isOpen ? {open: ''} : {}, [
+    html('summary', {}, [rows.length === 0 ? `${name}: none` : name]),
+    html('div', {class: 'scrolls'}, [html('table', {}, lines.map((cells) => html('tr', {}, cells)))])]);
+}
