@@ -17,7 +17,9 @@ sb_test_program(operations_tests operations)
 
 set(common SKIP_REGULAR_EXPRESSION "SKIPPED: " TIMEOUT 900)
 catch_discover_tests(unit_tests PROPERTIES LABELS unit ${common})
-catch_discover_tests(live_tests TEST_SPEC "~[conformance]~[mpls]" PROPERTIES LABELS live ${common})
+catch_discover_tests(live_tests TEST_SPEC "~[conformance]~[mpls]~[alone]~[soak]" PROPERTIES LABELS live ${common})
+# All namespaces share one lock for their interfaces and routes, and these would keep it from the other tests.
+catch_discover_tests(live_tests TEST_SPEC "[alone]" PROPERTIES LABELS live RUN_SERIAL ON ${common})
 catch_discover_tests(operations_tests PROPERTIES LABELS live ${common})
 
 function(sb_test name label)

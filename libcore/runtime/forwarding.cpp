@@ -51,7 +51,7 @@ Forwarding::Forwarding(const Daemon& daemon, Fib& fib)
     : fib_(fib),
       complain_(Complaints()),
       chosen_(open_dataplane(daemon.common().dataplane, plane_settings(daemon, complain_), fib)),
-      quiet_time_(std::clamp<Duration>(4 * daemon.common().hello_interval, 1s, 5s)),
+      quiet_time_(std::clamp<Duration>(4 * daemon.common().hello_interval, 1s, 2s)),
       inheritance_(plane().has_inherited() ? Inheritance::in_charge : Inheritance::none) {}
 
 void Forwarding::add_status(Table& status) const {

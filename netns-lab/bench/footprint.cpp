@@ -46,7 +46,7 @@ void add_growth_row(Table& table, const std::string& stack, const std::string& s
     contest.come_to_rest();
     row.insert(row.end(), {in_seconds(building), in_seconds(starting), contest.megabytes(),
                            contest.ipv4_routes(), idle_percent(contest, 2s)});
-    row.push_back(
+    row.emplace_back(
         median(measure_outages(contest.lab(), Mishap::carrier_loss, options.quick ? 1 : 4, [](size_t) {})));
   } catch (const Error& error) {
     // That a stack cannot cope is a result too.

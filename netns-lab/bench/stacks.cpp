@@ -109,7 +109,7 @@ Duration Contest::start(const std::function<void()>& meanwhile) {
       throw Error("{} did not converge on {} in {}", stack_, lab_->topology().name,
                   to_string(kStartPatience));
     lab_->wait(5ms);
-    meanwhile();
+    if (meanwhile) meanwhile();
     if (!missing.empty() && prober.undelivered({missing.back()}, 1ms).empty())
       missing = prober.undelivered(missing, 1ms);
     while (missing.empty() && complete < routers() && has_all_prefixes(complete)) ++complete;

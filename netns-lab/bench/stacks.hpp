@@ -28,7 +28,7 @@ class Contest {
   Lab& lab() const { return *lab_; }
   // Returns the time from the first launch until every pair was reached and every prefix had arrived.
   // `meanwhile` is called every few milliseconds.
-  Duration start(const std::function<void()>& meanwhile = [] {});
+  Duration start(const std::function<void()>& meanwhile = nullptr);
   // Until the adjacencies that no path has needed yet are up too, and the last timer of the start has run.
   void come_to_rest() const;
 

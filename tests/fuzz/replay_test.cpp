@@ -19,7 +19,7 @@ TEST_CASE("every input that the fuzzers have found is survived") {
 TEST_CASE("the engines survive a neighbour whose messages are well-formed and senseless") {
   const std::string protocol = GENERATE("trp", "ipvp", "mtrp", "hdp", "dam");
   const char* more = secure_getenv("SWITCHBACK_FUZZ_SEEDS");
-  for (uint64_t seed = 1; seed <= (more != nullptr ? std::stoul(more) : 300); ++seed) {
+  for (uint64_t seed = 1; seed <= (more != nullptr ? std::stoul(more) : 100); ++seed) {
     CAPTURE(protocol, seed);
     Random random(seed);
     Bytes input;

@@ -26,7 +26,7 @@ TEST_CASE("sbsh resolves abbreviations among all the daemons of a router") {
 
 TEST_CASE("sbsh filters lines of text and rows of JSON") {
   const Site site("ipvp", "ring:4");
-  const std::string two = site.sbsh({"show routes | include 10.0.0.2|10.0.0.3/ | exclude fd00"});
+  const std::string two = site.sbsh({"show routes | include ^10.0.0.2|^10.0.0.3/ | exclude fd00"});
   CHECK(line_count(two) == 2);
   CHECK_THAT(two, Contains("10.0.0.2/32") && Contains("10.0.0.3/32"));
   CHECK(site.sbsh({"show routes|i nowhere"}).empty());

@@ -249,7 +249,7 @@ ON_EVERY_PLANE("nothing is missed when netlink's notifications overflow", check_
   CHECK(site.counter(kB, "neighbors_lost") == 1);
 }
 
-TEST_CASE("hundreds of interfaces come and go, and leave nothing behind") {
+TEST_CASE("hundreds of interfaces come and go, and leave nothing behind", "[alone]") {
   const Variant variant = GENERATE(from_range(variants(false)));
   check_churn(variant, 4, variant.plane == DataplaneKind::userspace ? 8 : 50);
 }

@@ -6,7 +6,8 @@ namespace sb::test {
 
 // On a line nothing can be routed round. The first router is MTRP's PU's too, and the second is TRP's root.
 ON_EVERY_PLANE("a planned restart loses no packet where the kernel forwards", check_planned_restart) {
-  const Site site(variant, "line:4");
+  // A busy kernel can block a daemon for seconds, which must not pass for a failure here.
+  const Site site(variant, "line:4", {"--hello-interval=2s"});
   site.await_settled();
   site.start_flows(kA, kD);
   site.start_flows(kB, kD);
