@@ -36,7 +36,11 @@ file(GLOB scenarios CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/netns-lab/scenarios/
 sb_test("the scenarios on kernel MPLS" mpls ${with_mpls} $<TARGET_FILE:sblab> run --dataplane kernel ${scenarios})
 sb_test("conformance of kernel MPLS" mpls ${with_mpls} env SWITCHBACK_TEST_DATAPLANE=kernel ${conformance})
 sb_test("conformance of eBPF on Debian's kernel" mpls $<TARGET_FILE:sblab> guest env SWITCHBACK_TEST_DATAPLANE=bpf ${conformance})
-sb_test("mixed data planes, netem, and what only kernel MPLS does" mpls ${with_mpls} $<TARGET_FILE:live_tests> "[mpls]")
+sb_test("mixed data planes, netem, and what only kernel MPLS does" mpls ${with_mpls} $<TARGET_FILE:live_tests>
+  --filenames-as-tags "[mpls]~[#kernel_test]~[#restart_test]")
+foreach(part kernel restart)
+  sb_test("survival on kernel MPLS: ${part}" mpls ${with_mpls} $<TARGET_FILE:live_tests> --filenames-as-tags "[mpls][#${part}_test]")
+endforeach()
 foreach(dataplane bpf userspace)
   sb_test("conformance of ${dataplane}" live env SWITCHBACK_TEST_DATAPLANE=${dataplane} ${conformance})
 endforeach()

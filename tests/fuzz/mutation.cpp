@@ -116,7 +116,8 @@ Bytes Mutator::mutate(const Bytes& message, int depth) {
   if (action == 1) {
     fields->erase(chosen);
   } else if (action == 2) {
-    fields->push_back(Field(*chosen));
+    const Field copy = *chosen;
+    fields->push_back(copy);
   } else if (chosen->encoding == Encoding::bytes) {
     chosen->bytes = mutate(chosen->bytes, depth + 1);
   } else {

@@ -10,6 +10,8 @@
 #include "libcore/wire/guards.hpp"
 #include "tests/support.hpp"
 
+// RC_ASSERT's own expansion trips this check.
+// NOLINTBEGIN(bugprone-inc-dec-in-conditions)
 namespace sb::test {
 namespace {
 
@@ -191,3 +193,4 @@ TEST_CASE(
 }
 
 }  // namespace sb::test
+// NOLINTEND(bugprone-inc-dec-in-conditions)

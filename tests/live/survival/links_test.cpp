@@ -140,7 +140,7 @@ TEST_CASE("a step of the wall clock changes nothing, even across a restart", "[m
                   });
   const auto step = [](int days) {
     timespec time{};
-    clock_gettime(CLOCK_REALTIME, &time);
+    REQUIRE(clock_gettime(CLOCK_REALTIME, &time) == 0);
     time.tv_sec += days * 86400L;
     REQUIRE(clock_settime(CLOCK_REALTIME, &time) == 0);
   };
