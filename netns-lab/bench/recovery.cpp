@@ -16,6 +16,7 @@ struct Series {
   Mishap failure;
   std::vector<double> outages;
   std::optional<uint64_t> lost_under_load;
+  std::string trouble;  // Why there are no outages.
 };
 
 double measure_floor(Lab& lab, Mishap failure) {
@@ -60,8 +61,8 @@ uint64_t count_lost_under_load(const Contest& contest, bool quick) {
   return contest.neighbors_lost().value() - before;
 }
 
-void add_stack(std::vector<Series>& all, const std::string& stack, const Topology& topology,
-               const std::vector<Mishap>& failures, const BenchOptions& options) {
+void measure_stack(std::vector<Series>& all, const std::string& stack, const Topology& topology,
+                   const std::vector<Mishap>& failures, const BenchOptions& options) {
   const bool is_silent = failures.front() == Mishap::silent;
   Contest contest(stack, topology, {.detects_fast = is_silent});
   options.progress(fmt::format("recovery: starting {} on {}", stack, topology.name));
@@ -78,19 +79,38 @@ void add_stack(std::vector<Series>& all, const std::string& stack, const Topolog
     all.back().lost_under_load = count_lost_under_load(contest, options.quick);
 }
 
+// That a stack cannot cope is a result too, and costs nobody else's.
+void add_stack(std::vector<Series>& all, const std::string& stack, const Topology& topology,
+               const std::vector<Mishap>& failures, const BenchOptions& options) {
+  const size_t before = all.size();
+  try {
+    measure_stack(all, stack, topology, failures, options);
+  } catch (const Error& error) {
+    if (was_interrupted()) throw;
+    while (all.size() < before + failures.size()) all.push_back({stack, failures[all.size() - before]});
+    all.back().trouble = error.what();
+  }
+}
+
 void add_rows(Table& table, const std::string& topology, std::vector<Series> all) {
   std::ranges::stable_sort(all, {}, &Series::failure);
   for (const Series& series : all) {
     double best_peer = 0;
     for (const Series& other : all) {
-      if (other.failure == series.failure && is_peer(other.stack) &&
+      if (other.failure == series.failure && is_peer(other.stack) && !other.outages.empty() &&
           (best_peer == 0 || median(other.outages) < best_peer))
         best_peer = median(other.outages);
     }
-    table.add_row({topology, kFailureNames.at(raw(series.failure)), series.stack, series.outages.size(),
-                   median(series.outages), std::ranges::max(series.outages),
-                   best_peer > 0 ? median(series.outages) / best_peer : Value(),
-                   series.lost_under_load ? Value(*series.lost_under_load) : Value()});
+    std::vector<Value> row{topology, kFailureNames.at(raw(series.failure)), series.stack,
+                           series.outages.size()};
+    if (!series.outages.empty()) {
+      row.insert(row.end(), {median(series.outages), std::ranges::max(series.outages),
+                             best_peer > 0 ? median(series.outages) / best_peer : Value(),
+                             series.lost_under_load ? Value(*series.lost_under_load) : Value()});
+    }
+    row.resize(table.columns.size());
+    if (!series.trouble.empty()) row.back() = series.trouble;
+    table.add_row(std::move(row));
   }
 }
 
@@ -100,7 +120,7 @@ Report bench_recovery(const BenchOptions& options) {
   using enum Mishap;
   Table table{"recovery",
               {"topology", "failure", "stack", "cuts", "median_ms", "worst_ms", "ratio_to_best_peer",
-               "adjacencies_lost_under_load"}};
+               "adjacencies_lost_under_load", "trouble"}};
   const Topology topology = bench_topology(options);
   const Words stacks = chosen_stacks(options);
   std::vector<Series> all;
