@@ -20,11 +20,15 @@ struct Series {
 };
 
 double measure_floor(Lab& lab, Mishap failure) {
+  const auto takes_first_link = [&] {
+    const Trace trace = lab.trace({0, 2});
+    return trace.delivered && trace.hops.at(0).arrived_at.link == 0;
+  };
+  if (!lab.wait_until(takes_first_link, 10s)) throw Error("the kernel does not follow its static routes");
   const std::vector<EndId> ends =
       failure == Mishap::router_death ? lab.topology().nodes[1].ports : std::vector<EndId>{{0, 0}};
   const double outage = in_milliseconds(measure_failure(lab, {0, 2}, ends, Cut::carrier).outage);
   lab.set_cuts(ends, Cut::none);
-  lab.wait_until([&] { return lab.trace({0, 2}).hops.at(0).arrived_at.link == 0; }, 5s);
   return outage;
 }
 
