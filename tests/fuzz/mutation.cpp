@@ -116,8 +116,7 @@ Bytes Mutator::mutate(const Bytes& message, int depth) {
   if (action == 1) {
     fields->erase(chosen);
   } else if (action == 2) {
-    const Field copy = *chosen;
-    fields->push_back(copy);
+    fields->push_back(*chosen);
   } else if (chosen->encoding == Encoding::bytes) {
     chosen->bytes = mutate(chosen->bytes, depth + 1);
   } else {
