@@ -32,6 +32,7 @@ Planner::Planner(Domain& domain, const Policy& policy, Task task, const Lessons&
             map_.find(task_.exit).value_or(real_gates_ + (task_.entry == task_.exit ? 0 : 1))},
       end_children_{domain.child_of(task_.entry), domain.child_of(task_.exit)} {
   for (const pb::Avoid& avoid : task_.request.avoid()) avoided_.emplace(avoid.node(), &avoid);
+  for (const pb::LinkName& link : task_.request.former_route()) former_route_.insert(LinkName::of(link));
   for (const pb::Reach& reach : lessons.from) add_lessons(reach, false);
   for (const pb::Reach& reach : lessons.to) add_lessons(reach, true);
   for (const Lessons::Crossing& crossing : lessons.crossings) {
@@ -133,7 +134,8 @@ uint64_t Planner::weigh_link(const Arc& arc) const {
   const bool is_unwanted = is_avoided(link);
   if (is_unwanted && waived_ < Waived::avoidance) return kFar;
   if (is_by_delay_) return arc.delay;
-  const uint64_t weight = arc.cost + (room < rate || is_unwanted ? kPenalty : 0);
+  const bool is_astray = !former_route_.empty() && !former_route_.contains(*link.name);
+  const uint64_t weight = arc.cost + (room < rate || is_unwanted || is_astray ? kPenalty : 0);
   if (widest_.empty()) return weight;
   const auto widest =
       widest_.find({child_at(DomainMap::gate_of(arc.from)), child_at(DomainMap::gate_of(arc.to))});
@@ -205,7 +207,8 @@ std::variant<Planner::Route, pb::Refusal> Planner::plan() {
   }
   Arcs arcs = best_route();
   if (arcs.empty()) return explain();
-  if (policy_.borders == Policy::Borders::widest && !is_by_delay_) arcs = by_widest_links(std::move(arcs));
+  if (policy_.borders == Policy::Borders::widest && !is_by_delay_ && former_route_.empty())
+    arcs = by_widest_links(std::move(arcs));
   return share_delay(arcs);
 }
 

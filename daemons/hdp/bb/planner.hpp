@@ -98,6 +98,7 @@ class Planner {
   std::array<std::set<uint32_t>, 2> taught_;
   std::vector<Cut> cuts_;
   std::multimap<std::string_view, const pb::Avoid*> avoided_;
+  std::set<LinkName> former_route_;
   std::map<std::pair<const Child*, const Child*>, uint64_t>
       widest_;  // If any, only such borders are crossed.
   Waived waived_ = Waived::nothing;

@@ -51,7 +51,7 @@ bool is_request(const pb::Request& request) {
          !is_within(request.source(), request.destination()) &&
          !is_within(request.destination(), request.source()) && request.rate() != 0 &&
          request.rate() <= kMaxRate && request.priority() <= kLowestPriority &&
-         is_distance(request.max_delay()) &&
+         is_distance(request.max_delay()) && are_all(request.former_route(), kMaxRouters, is_link_name) &&
          are_all(request.avoid(), kMaxAvoided + 2 * kMaxRouters, [](const pb::Avoid& avoid) {
            return is_router(avoid.node()) && is_id(avoid.other()) &&
                   (avoid.port().empty() || is_name(avoid.port()));

@@ -24,7 +24,7 @@ bool is_astray(const Paths::Path& path) {
   return !path.legs.empty() && !takes_route(path.legs.front(), path.home);
 }
 
-// Brokers may by now choose another of the routes that are as short.
+// If the former route stays shut, another that is as short will do.
 bool leads_home(const Paths::Path& path, const Leg& leg) {
   const int length = leg.outcome.routers_size();
   return takes_route(leg, path.home) ||
@@ -144,6 +144,7 @@ void Paths::handle_due(Path& path, Instant now) {
     if (path.job || !is_astray(path)) return;
     begin(path, {path.specification, std::nullopt, false}, std::nullopt, now);
     path.job->is_homing = true;
+    path.job->pursuit.aim_for(path.home);
     return;
   }
   if (path.job->asked != 0 || (path.job->is_queued && !node_.has_parent()))

@@ -43,6 +43,9 @@ pb::FindRoot Pursuit::next(LegId leg) const {
   request.set_leg(leg);
   if (legs_.empty()) {
     if (detours_) *request.add_avoid() = detours_->back();
+    const auto& routers = former_route_.routers();
+    for (int hop = 0; hop < former_route_.ports_size() && hop + 1 < routers.size(); ++hop)
+      LinkName{routers[hop], routers[hop + 1], former_route_.ports(hop)}.write(*request.add_former_route());
     return find;
   }
   const pb::Outcome& primary = legs_.front().outcome;

@@ -28,6 +28,9 @@ class Pursuit {
   // A leg that the path has already can serve as the primary. `settles_for_one` leaves the standby for later.
   Pursuit(pb::Specification target, std::optional<Leg> primary, bool settles_for_one);
 
+  // The primary is to take this route if it can.
+  void aim_for(const pb::Outcome& route) { former_route_ = route; }
+
   pb::FindRoot next(LegId leg) const;
   Verdict accept(Leg leg);
   Verdict refuse(const pb::Refusal& refusal);
@@ -52,6 +55,7 @@ class Pursuit {
   pb::Mode mode_ = pb::FREE_ONLY;
   bool may_share_routers_ = false;
   std::optional<std::vector<pb::Avoid>> detours_;  // Links of the first primary. The last is being avoided.
+  pb::Outcome former_route_;
   pb::Refusal refusal_;
 };
 

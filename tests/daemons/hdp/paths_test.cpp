@@ -155,6 +155,22 @@ TEST_CASE("a broken path is mended by the lowest broker that can") {
   CHECK(after("start 2.1.2 hdp-lsr") == "1.1.1 2.1.1 2.2.1 2.1.2 3.1.1 by 1 1 1");
 }
 
+TEST_CASE("a path goes back to its former route, although another border is wider by now") {
+  Hierarchy net({"1.1 1.2", "1.2 2.1", "2.1 2.2", "2.2 1.3", "1.3 1.1"});
+  net.run("2.1", "lsp create first to 1.1 bandwidth 10M");
+  net.run("2.1", "lsp create second to 1.2 bandwidth 50M avoid 1.3");
+  CHECK(net.route("2.1", "1.1") == "2.1 1.2 1.1");
+  net.step("fail link 1.1 1.2");
+  net.sim.wait(3s);
+  CHECK(net.route("2.1", "1.1") == "2.1 2.2 1.3 1.1");
+  net.step("restore link 1.1 1.2");
+  net.sim.wait(10s);
+  CHECK(net.route("2.1", "1.1") == "2.1 1.2 1.1");
+  net.run("2.1", "lsp reoptimize first");
+  CHECK(net.route("2.1", "1.1") == "2.1 2.2 1.3 1.1");
+  net.check();
+}
+
 TEST_CASE("a path within one domain leaves it when it must") {
   Hierarchy net({"1.1 1.2", "1.1 2.1", "2.1 1.2"});
   net.run("1.1", "lsp create p to 1.2 bandwidth 1M");

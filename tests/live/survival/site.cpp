@@ -22,8 +22,9 @@ std::vector<Variant> variants_on(const std::vector<DataplaneKind>& planes, bool 
   return all;
 }
 
-// The brokers get the second router's key.
+// The brokers get the second router's key. The widest border would depend on which path came first.
 void declare_all_paths(lab::Deployment& deployment) {
+  deployment.add_arguments("hdp-bb", {"--borders=nearest"});
   for (const std::string& key :
        deployment.processes[deployment.find_process(kB, "hdp-lsr")].values_of("--key-file"))
     deployment.add_arguments("hdp-bb", {"--key-file=" + key});
@@ -156,6 +157,15 @@ void Site::await_settled() const {
           [&] { return value(each.node, "show status", "rebuild_pending") == to_string(Value(false)); });
   }
   await_routed();
+}
+
+void Site::await_shortest(const lab::Probe& probe, const std::string& routers) const {
+  await("the path " + routers, [&] {
+    // HDP may have made it while it knew only some of the links.
+    if (variant_.protocol == "hdp")
+      lab->command(process(probe.from), {"lsp", "reoptimize", fmt::format("to{}", probe.to)});
+    return path(*lab, probe) == routers;
+  });
 }
 
 void Site::start_flows(lab::NodeId a, lab::NodeId b) const {

@@ -64,6 +64,7 @@ class Site : public Rig {
   void await_routed() const;
   // Routed, with every restart over, and no more changes to come.
   void await_settled() const;
+  void await_shortest(const lab::Probe& probe, const std::string& routers) const;
   bool is_routed() const { return lab->undelivered(lab->connected_pairs()).empty(); }
 
   // Both ways and over both IP versions.
