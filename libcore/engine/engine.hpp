@@ -176,6 +176,10 @@ class Engine {
   virtual std::optional<Output> poll_output(Instant now) = 0;
   virtual Instant poll_deadline() const = 0;
 
+  // For a driver that is held up between two steps: when hellos are next due, and one for every port now.
+  virtual Instant hellos_due() const { return kNever; }
+  virtual std::vector<output::Frame> make_hellos(Instant /*now*/) { return {}; }
+
   virtual const SentMessages& sent() const = 0;
 };
 

@@ -150,6 +150,7 @@ void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, s
                                            (secrets_.keys.empty() ? 0 : wire::kTrailerSize)));
     on_neighbor_up(neighbor, now);
   }
+  if (!adjacency_changed) on_suspicion_changed(neighbor, now);
 }
 
 void RouterEngine::publish(const Neighbor& neighbor) {
@@ -219,13 +220,24 @@ std::optional<Output> RouterEngine::poll_output(Instant now) {
     return output;
   }
   // Hellos go first: one may confirm the adjacency that a segment belongs to.
-  if (const auto port = neighbors_.poll_hello(scratch.hello, now)) {
-    scratch.hello.SerializeToString(&scratch.body);
-    hellos_sent_.count(scratch.body.size());
-    return output::Frame{*port, allocation_.multicast(),
-                         seal_frame(*port, allocation_.multicast(), wire::Kind::hello, scratch.body)};
-  }
+  if (auto hello = poll_hello(now)) return std::move(*hello);
   return poll_segment(now);
+}
+
+std::vector<output::Frame> RouterEngine::make_hellos(Instant now) {
+  neighbors_.greet_all();
+  std::vector<output::Frame> hellos;
+  while (auto hello = poll_hello(now)) hellos.push_back(std::move(*hello));
+  return hellos;
+}
+
+std::optional<output::Frame> RouterEngine::poll_hello(Instant now) {
+  const auto port = neighbors_.poll_hello(scratch.hello, now);
+  if (!port) return std::nullopt;
+  scratch.hello.SerializeToString(&scratch.body);
+  hellos_sent_.count(scratch.body.size());
+  return output::Frame{*port, allocation_.multicast(),
+                       seal_frame(*port, allocation_.multicast(), wire::Kind::hello, scratch.body)};
 }
 
 std::optional<Output> RouterEngine::poll_segment(Instant now) {

@@ -35,12 +35,16 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   Hold hold() const final;
   std::optional<Output> poll_output(Instant now) final;
   Instant poll_deadline() const final;
+  Instant hellos_due() const final { return neighbors_.hellos_due(); }
+  std::vector<output::Frame> make_hellos(Instant now) final;
   const SentMessages& sent() const final { return sent_; }
 
  protected:
   virtual void on_neighbor_up(const Neighbor& neighbor, Instant now) = 0;
   // Messages that were still on their way to it are lost.
   virtual void on_neighbor_down(const Neighbor& neighbor, Instant now) = 0;
+  // It has become suspect, or has been heard again. The FIB knows already.
+  virtual void on_suspicion_changed(const Neighbor& /*neighbor*/, Instant /*now*/) {}
   // Return false for a message that makes no sense; it is counted.
   virtual bool on_message(const Neighbor& from, ByteView message, Instant now) = 0;
   virtual bool uses_native_header(const Neighbor& /*neighbor*/) const { return false; }
@@ -93,6 +97,7 @@ class RouterEngine : public Engine, private NeighborTable::Observer {
   void publish(const Neighbor& neighbor);
   void handle_hello(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now);
   void handle_segment(PortId port, const MacAddress& from, const wire::Envelope& envelope, Instant now);
+  std::optional<output::Frame> poll_hello(Instant now);
   std::optional<Output> poll_segment(Instant now);
   wire::Header next_header(wire::Kind kind) { return {allocation_.number, kind, epoch_, ++last_sequence_}; }
   Bytes seal_frame(PortId port, const MacAddress& to, wire::Kind kind, ByteView body);

@@ -30,6 +30,7 @@ NeighborTable::NeighborTable(const Identity& self, Observer& observer, Instant n
       last_session_(static_cast<uint32_t>(mix(raw(self.epoch)))) {}
 
 void NeighborTable::handle_port(const Port& port, Instant now) {
+  if (attachments_.empty() && next_hello_ < now) next_hello_ = now;
   Attachment& attachment = attachments_[port.id];
   const Port before = std::exchange(attachment.port, port);
   if (before.up == port.up && before.mac == port.mac && before.mtu == port.mtu) return;
@@ -330,7 +331,7 @@ std::optional<PortId> NeighborTable::poll_hello(proto::Hello& hello, Instant now
 }
 
 Instant NeighborTable::poll_deadline() const {
-  Instant deadline = std::min(attachments_.empty() ? kNever : next_hello_, notices_.next_deadline());
+  Instant deadline = std::min(hellos_due(), notices_.next_deadline());
   for (const Instant expiry : expiries_) deadline = std::min(deadline, expiry);
   return deadline;
 }

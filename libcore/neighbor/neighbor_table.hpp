@@ -84,6 +84,7 @@ class NeighborTable {
 
   void set_timers(Duration interval, Duration longest_damping, Instant now);
   void greet(PortId port) { request_hello(attachments_.at(port)); }
+  void greet_all() { request_hellos(); }
   // From now on, hellos say that this router is stopping.
   void leave();
   // Of this router's own restart. A failure anywhere closes all notices, because it cannot wait.
@@ -94,6 +95,7 @@ class NeighborTable {
   // Fills in the next hello to send, and says on which port.
   std::optional<PortId> poll_hello(proto::Hello& hello, Instant now = {});
   Instant poll_deadline() const;
+  Instant hellos_due() const { return attachments_.empty() ? kNever : next_hello_; }
 
   const Neighbor* find(AdjacencyId id) const;
   const Neighbor* find(PortId port, const MacAddress& mac) const;

@@ -47,11 +47,17 @@ Driver::Driver(const Daemon& daemon, EventLoop& loop, RunDirectory& directory, M
       committer_(committer),
       router_id_(settings().router_id ? *settings().router_id : default_router_id(monitor_)),
       state_(settings().state_dir, daemon.description().name),
-      ports_(loop, monitor_, daemon.description().allocation, *this) {
-  if (daemon.description().forwards) forwarding_.emplace(daemon, fib_);
-  engine_ = daemon.start({fib_, router_id_, new_epoch(), EventLoop::now(), state_.load(),
-                          forwarding_ ? forwarding_->plane().large_frames() : LargeFrames::any,
-                          committer != nullptr ? &committer->open_journal() : nullptr, this});
+      ports_(loop, monitor_, daemon.description().allocation, *this),
+      engine_(start_engine()),
+      stand_in_([this] {
+        for (const output::Frame& hello : engine_->make_hellos(EventLoop::now())) ports_.send_aside(hello);
+      }) {}
+
+std::unique_ptr<Engine> Driver::start_engine() {
+  if (daemon_->description().forwards) forwarding_.emplace(*daemon_, fib_);
+  return daemon_->start({fib_, router_id_, new_epoch(), EventLoop::now(), state_.load(),
+                         forwarding_ ? forwarding_->plane().large_frames() : LargeFrames::any,
+                         committer_ != nullptr ? &committer_->open_journal() : nullptr, this});
 }
 
 Driver::~Driver() {
@@ -66,7 +72,7 @@ Driver::~Driver() {
 void Driver::start() {
   send_outputs();  // Such as where it listens, which may fail.
   write_log(LogLevel::info, fmt::format("router {} started", to_string(router_id_)));
-  if (forwarding_) forwarding_->start(*engine_, EventLoop::now());
+  if (forwarding_) forwarding_->start(engine_, EventLoop::now());
   apply_settings();
   if (ports_.next_deadline() == kNever && !settings().interfaces.empty())
     write_log(LogLevel::warning, "no interface matches --interface yet; waiting for one");
@@ -83,13 +89,18 @@ void Driver::start() {
 
 bool Driver::update(const Daemon& next) {
   if (foundations_of(next.common()) != foundations_of(settings()) ||
-      !next.update(*engine_, *daemon_, EventLoop::now())) {
+      !next.update(engine_.lock().get(), *daemon_, EventLoop::now())) {
     return false;
   }
   daemon_ = &next;
   apply_settings();
   settle();
   return true;
+}
+
+bool Driver::is_same_router(const CommonSettings& next) const {
+  return next.router_id.value_or(router_id_) == router_id_ && next.dataplane == settings().dataplane &&
+         next.keys.empty() == settings().keys.empty();
 }
 
 void Driver::apply_settings() {
@@ -124,7 +135,7 @@ void Driver::hand_over(bool waits) {
 // The FIB is no longer applied, so packets are forwarded as before while the neighbours turn away.
 void Driver::say_farewell(void (Engine::*say)(Instant)) {
   for (int i = 0; i < kFarewells && !ports_.open_ports().empty(); ++i) {
-    (*engine_.*say)(EventLoop::now());
+    (engine_.lock().get().*say)(EventLoop::now());
     send_outputs();
     std::this_thread::sleep_for(kFarewellTime / kFarewells);
   }
@@ -137,6 +148,7 @@ void Driver::add_status(Table& status) const {
 Counters Driver::counters() const {
   Counters counters = forwarding_ ? forwarding_->plane().counters() : Counters{};
   counters["stalls"] = stalls_;
+  counters["stand_in_hellos"] = stand_in_.turns();
   counters["netlink_overflows"] = monitor_.overflows();
   return counters;
 }
@@ -197,7 +209,7 @@ void Driver::handle_timer() {
     engine_->handle_kernel_routes(routes, EventLoop::now());
   }
   settle();
-  if (forwarding_ && forwarding_->patrol(*engine_, EventLoop::now())) settle();
+  if (forwarding_ && forwarding_->patrol(engine_, EventLoop::now())) settle();
 }
 
 void Driver::handle_engine_deadline() {
@@ -219,7 +231,7 @@ void Driver::handle_engine_deadline() {
 
 void Driver::follow_fib() {
   if (forwarding_) {
-    forwarding_->follow(*engine_, EventLoop::now());
+    forwarding_->follow(engine_, EventLoop::now());
   } else {
     fib_.take_changes();
   }
@@ -228,11 +240,14 @@ void Driver::follow_fib() {
 void Driver::settle() {
   follow_fib();
   send_outputs();
+  const Instant hellos_due = engine_->hellos_due();
+  stand_in_.expect_hellos(hellos_due, settings().hello_interval);
   const Instant deadline =
       std::min({engine_->poll_deadline(), read_routes_at_, ports_.next_deadline(), state_.next_deadline(),
                 forwarding_ ? forwarding_->next_deadline() : kNever});
   if (deadline >= wakes_by_) return;
-  wakes_by_ = std::max(deadline, EventLoop::now());
+  // A deadline in the past only means "at once", unless it is that of the hellos.
+  wakes_by_ = std::max(deadline, std::min(EventLoop::now(), hellos_due));
   loop_.wake_by(deadline, [this] { handle_timer(); });
 }
 

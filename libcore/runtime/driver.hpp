@@ -5,6 +5,7 @@
 #include "libcore/runtime/management.hpp"
 #include "libcore/runtime/port_keeper.hpp"
 #include "libcore/runtime/route_watcher.hpp"
+#include "libcore/runtime/stand_in.hpp"
 #include "libcore/runtime/state_file.hpp"
 
 namespace sb {
@@ -19,13 +20,16 @@ class Driver final : public Host, private PortKeeper::Observer {
   Driver& operator=(const Driver&) = delete;
   ~Driver() override;
 
-  Engine& engine() const { return *engine_; }
+  SharedEngine& engine() { return engine_; }
   RouterId router_id() const { return router_id_; }
   void start();
   // Carries out whatever the last event made the engine want.
   void settle();
   // Returns false, having changed nothing, if these settings need a new run.
   bool update(const Daemon& next);
+
+  // Whether the network would recognise a run with these settings as this router, restarted.
+  bool is_same_router(const CommonSettings& next) const;
 
   // Each ends the run, and takes about this long to be sure that the neighbours have heard.
   static constexpr Duration kFarewellTime = 120ms;
@@ -45,6 +49,7 @@ class Driver final : public Host, private PortKeeper::Observer {
   void port_gone(PortId port) override;
   void frames_waiting(PortId port) override;
 
+  std::unique_ptr<Engine> start_engine();
   void apply_settings();
   void receive_frames(PortId port, size_t limit);
   void handle_link_events();
@@ -83,7 +88,8 @@ class Driver final : public Host, private PortKeeper::Observer {
   std::set<StreamId> streams_;
   Fib fib_;
   std::optional<Forwarding> forwarding_;
-  std::unique_ptr<Engine> engine_;
+  SharedEngine engine_;
+  StandIn stand_in_;
   Instant wakes_by_ = kNever;
   uint64_t stalls_ = 0;
 };

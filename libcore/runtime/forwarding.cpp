@@ -62,20 +62,20 @@ void Forwarding::add_status(Table& status) const {
              inheritance_ == Inheritance::none && is_frozen() ? "held" : kInherited.at(raw(inheritance_)));
 }
 
-void Forwarding::start(Engine& engine, Instant now) {
+void Forwarding::start(SharedEngine& engine, Instant now) {
   started_ = last_patrol_ = now;
   write_log(LogLevel::info, fmt::format("forwarding on the {} data plane", to_string(chosen_.kind)));
   if (inheritance_ == Inheritance::none) return;
   write_log(LogLevel::info, "adopted the forwarding state of an earlier run");
-  engine.begin_hold(now);
+  engine->begin_hold(now);
 }
 
-void Forwarding::follow(Engine& engine, Instant now) {
+void Forwarding::follow(SharedEngine& engine, Instant now) {
   last_follow_ = now;
-  if (fib_.has_changes() || (hold_ != Hold::for_us && engine.hold() == Hold::for_us)) last_change_ = now;
-  const auto is_settled = [&] { return now >= last_change_ + quiet_time_ && engine.is_converged(); };
+  if (fib_.has_changes() || (hold_ != Hold::for_us && engine->hold() == Hold::for_us)) last_change_ = now;
+  const auto is_settled = [&] { return now >= last_change_ + quiet_time_ && engine->is_converged(); };
   if (inheritance_ == Inheritance::in_charge) {
-    hold_ = engine.hold();
+    hold_ = engine->hold();
     if (hold_ == Hold::for_us && !is_settled()) {
       filter_.pass(fib_, FibHold::Phase::waiting);
       return;
@@ -87,11 +87,11 @@ void Forwarding::follow(Engine& engine, Instant now) {
     inheritance_ = Inheritance::standing_by;
     lingers_until_ = now + kLingerTime;
   }
-  if (engine.hold() == Hold::for_us && is_settled()) engine.end_hold(now);
-  const FibHold::Phase phase = phase_for(engine.hold(), now);
+  if (engine->hold() == Hold::for_us && is_settled()) engine->end_hold(now);
+  const FibHold::Phase phase = phase_for(engine->hold(), now);
   apply(phase);
   if (inheritance_ == Inheritance::standing_by && phase == FibHold::Phase::open &&
-      (is_settled() || (now >= started_ + kLongestInheritance && engine.is_converged()))) {
+      (is_settled() || (now >= started_ + kLongestInheritance && engine->is_converged()))) {
     plane().sweep();
     inheritance_ = Inheritance::none;
     write_log(LogLevel::info, "swept what was left of the earlier run");
@@ -125,21 +125,24 @@ void Forwarding::apply(FibHold::Phase phase) {
     plane().set_addresses(*std::exchange(addresses_, std::nullopt));
 }
 
-bool Forwarding::patrol(Engine& engine, Instant now) {
+bool Forwarding::patrol(SharedEngine& engine, Instant now) {
+  const auto attempt = [this](void (Dataplane::*work)()) {
+    try {
+      (plane().*work)();
+    } catch (const Error& error) {
+      complain_(error.what());
+    }
+  };
   if (tidy_at_ <= now && !is_frozen()) {
     tidy_at_ = kNever;
-    plane().tidy();
+    attempt(&Dataplane::tidy);
   }
   if (now < last_patrol_ + kEarliestPatrol) return false;
   last_patrol_ = now;
   if (is_frozen()) return true;
-  try {
-    plane().repair();
-  } catch (const Error& error) {
-    complain_(error.what());
-  }
+  attempt(&Dataplane::repair);
   const uint64_t drops = plane().counters()[counter_name(Drop::no_next_hop)];
-  if (drops > drops_) engine.handle_drops(drops - drops_, now);
+  if (drops > drops_) engine->handle_drops(drops - drops_, now);
   drops_ = drops;
   return true;
 }

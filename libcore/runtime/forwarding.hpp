@@ -2,6 +2,7 @@
 
 #include "libcore/dataplane/dataplane.hpp"
 #include "libcore/fib/fib_hold.hpp"
+#include "libcore/runtime/shared_engine.hpp"
 
 namespace sb {
 
@@ -15,12 +16,12 @@ class Forwarding {
   void add_status(Table& status) const;
 
   // Call it before the engine gets any input.
-  void start(Engine& engine, Instant now);
+  void start(SharedEngine& engine, Instant now);
   void set_addresses(LocalAddresses addresses);
   // Applies what the engine has changed, or what has become due.
-  void follow(Engine& engine, Instant now);
+  void follow(SharedEngine& engine, Instant now);
   // Looks after the kernel, and tells the engine of drops, if that is due. Call it after follow().
-  bool patrol(Engine& engine, Instant now);
+  bool patrol(SharedEngine& engine, Instant now);
   Instant next_deadline() const;
 
  private:

@@ -86,7 +86,7 @@ Table Management::help(Engine& engine) {
 }
 
 Reply Management::ask_engine(const Words& words) {
-  return managed_.engine().handle_command(words, managed_, EventLoop::now());
+  return managed_.engine()->handle_command(words, managed_, EventLoop::now());
 }
 
 std::string Management::metrics_page() {
@@ -95,7 +95,8 @@ std::string Management::metrics_page() {
 }
 
 Reply Management::run(StreamId client, const Words& words) {
-  if (words == Words{"help"} || words == Words{"?"}) return {.report = {help(managed_.engine())}};
+  if (words == Words{"help"} || words == Words{"?"})
+    return {.report = {help(managed_.engine().lock().get())}};
   const std::vector<Command> own = own_commands(this, client, configurator_.is_configuring(client));
   if (!words.empty() && words.front() == "complete") {
     Reply reply = dispatch(own, words, managed_, EventLoop::now());

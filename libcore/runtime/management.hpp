@@ -2,6 +2,7 @@
 
 #include "libcore/runtime/configurator.hpp"
 #include "libcore/runtime/run_directory.hpp"
+#include "libcore/runtime/shared_engine.hpp"
 #include "libcore/wire/envelope.hpp"
 
 namespace sb {
@@ -11,7 +12,7 @@ class Managed : public Host {
  public:
   virtual const Daemon& daemon() const = 0;
   // Call settle() after giving it anything.
-  virtual Engine& engine() = 0;
+  virtual SharedEngine& engine() = 0;
   // Carries out whatever the last event made the engine want.
   virtual void settle() = 0;
   // Applies what differs in a freshly configured daemon. If that throws an Error, the old settings stay.

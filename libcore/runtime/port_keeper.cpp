@@ -71,7 +71,9 @@ void PortKeeper::settle_port(PortId id) {
   if (!wanted) return;
   try {
     if (!ports_.contains(id)) {
-      const auto added = ports_.emplace(id, OpenPort{{}, FrameSocket(id, allocation_)}).first;
+      FrameSocket socket(id, allocation_);
+      const std::scoped_lock lock(mutex_);
+      const auto added = ports_.emplace(id, OpenPort{{}, std::move(socket)}).first;
       loop_.watch(added->second.socket.fd(), [this, id] { observer_.frames_waiting(id); });
     }
     change(ports_.at(id), *wanted);
@@ -81,7 +83,9 @@ void PortKeeper::settle_port(PortId id) {
 }
 
 void PortKeeper::change(OpenPort& open, const Port& port) {
+  std::unique_lock lock(mutex_);
   const Port before = std::exchange(open.port, port);
+  lock.unlock();
   if (before == port) return;
   if (port.mtu < NeighborTable::kMinMtu && port.mtu != before.mtu) {
     write_log(LogLevel::warning,
@@ -104,7 +108,9 @@ void PortKeeper::fail(const Port& port, const Error& error) {
 }
 
 void PortKeeper::close(PortId id) {
+  std::unique_lock lock(mutex_);
   auto node = ports_.extract(id);
+  lock.unlock();
   if (!node) return;
   loop_.unwatch(node.mapped().socket.fd());
   observer_.port_gone(id);
@@ -117,6 +123,12 @@ void PortKeeper::send(const output::Frame& frame) {
   OpenPort& open = found->second;
   const bool failed = !open.socket.send(open.port.mac, frame.to, frame.payload);
   if (!std::exchange(open.send_failed, failed) && failed) monitor_.nudge(frame.port);
+}
+
+void PortKeeper::send_aside(const output::Frame& frame) {
+  const std::scoped_lock lock(mutex_);
+  const auto found = ports_.find(frame.port);
+  if (found != ports_.end()) found->second.socket.send(found->second.port.mac, frame.to, frame.payload);
 }
 
 void PortKeeper::receive(PortId id, size_t limit, const FrameSocket::Reader& reader) const {

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <mutex>
+
 #include "libcore/config/daemon.hpp"
 #include "libcore/netlink/link_monitor.hpp"
 #include "libcore/os/disposal.hpp"
@@ -37,6 +39,8 @@ class PortKeeper {
   Instant next_deadline() const { return queue_.empty() ? retry_at_ : Instant(); }
 
   void send(const output::Frame& frame);
+  // The one member that another thread may call.
+  void send_aside(const output::Frame& frame);
   void receive(PortId id, size_t limit, const FrameSocket::Reader& reader) const;
   std::vector<PortId> open_ports() const;
 
@@ -57,6 +61,7 @@ class PortKeeper {
   netlink::LinkMonitor& monitor_;
   Allocation allocation_;
   Observer& observer_;
+  std::mutex mutex_;  // Held to change the ports, and by send_aside().
   std::map<PortId, OpenPort> ports_;
   std::set<PortId> queue_;
   std::set<PortId> failed_;

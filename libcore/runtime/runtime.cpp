@@ -52,7 +52,7 @@ class Runtime final : public Managed {
   }
 
   const Daemon& daemon() const override { return *daemon_; }
-  Engine& engine() override { return driver_->engine(); }
+  SharedEngine& engine() override { return driver_->engine(); }
   void settle() override { driver_->settle(); }
   // Not at once, so that whoever asked for it gets the answer.
   void restart() override {
@@ -92,12 +92,7 @@ class Runtime final : public Managed {
 
   void run_afresh(const Daemon& next) {
     write_log(LogLevel::info, "the new settings restart the protocol");
-    const CommonSettings& settings = next.common();
-    // Otherwise the network would wait for a router that it will not recognise.
-    const bool is_same_router = settings.router_id.value_or(driver_->router_id()) == driver_->router_id() &&
-                                settings.dataplane == daemon_->common().dataplane &&
-                                settings.keys.empty() == daemon_->common().keys.empty();
-    if (is_same_router) {
+    if (driver_->is_same_router(next.common())) {
       driver_->hand_over(false);
     } else {
       driver_->stop();

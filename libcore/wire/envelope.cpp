@@ -1,11 +1,32 @@
 #include "libcore/wire/envelope.hpp"
 
+#include <google/protobuf/io/coded_stream.h>
+
 #include <utility>
 
 namespace sb::wire {
 namespace {
 
 constexpr uint8_t kSignedFlag = 0x80;
+constexpr int kDeepestPart = 16;  // Deeper than any of our messages nest.
+
+// Without a schema a string cannot be told from a message, so each is read for as long as it looks like one.
+size_t count_parts(ByteView message, int depth) {
+  enum WireType : uint8_t { kVarint, kFixed64, kDelimited, kGroupStart, kGroupEnd, kFixed32 };
+  google::protobuf::io::CodedInputStream input(reinterpret_cast<const uint8_t*>(message.data()),
+                                               static_cast<int>(message.size()));
+  size_t parts = 0;
+  for (uint32_t tag = input.ReadTag(); tag != 0 && parts <= kMaxMessageParts; tag = input.ReadTag()) {
+    const uint32_t type = tag & 7;
+    uint64_t number = type == kFixed64 ? 8 : 4;
+    if (type > kFixed32 || ((type == kVarint || type == kDelimited) && !input.ReadVarint64(&number))) break;
+    if (type == kVarint || type == kGroupStart || type == kGroupEnd) continue;
+    const ByteView payload = message.substr(static_cast<size_t>(input.CurrentPosition()), number);
+    if (type == kDelimited) parts += 1 + (depth < kDeepestPart ? count_parts(payload, depth + 1) : 0);
+    input.Skip(static_cast<int>(payload.size()));
+  }
+  return parts;
+}
 
 }  // namespace
 
@@ -43,6 +64,8 @@ std::variant<Envelope, Defect> unseal(ByteView bytes) {
                   bytes.substr(kHeaderSize, length),
                   bytes.substr(0, size)};
 }
+
+bool has_too_many_parts(ByteView message) { return count_parts(message, 0) > kMaxMessageParts; }
 
 void StreamReader::append(ByteView bytes) {
   buffer_.erase(0, std::exchange(consumed_, 0));

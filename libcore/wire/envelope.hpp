@@ -65,8 +65,14 @@ class StreamReader {
   size_t consumed_ = 0;
 };
 
+// A part of a message can take two bytes on the wire and a hundred in memory, so parts are limited too.
+inline constexpr size_t kMaxMessageParts = size_t{1} << 21;
+// Counts strings and messages, at any depth, without decoding them.
+bool has_too_many_parts(ByteView message);
+
 template <typename Message>
 bool parse(Message& message, ByteView bytes) {
+  if (bytes.size() > 2 * kMaxMessageParts && has_too_many_parts(bytes)) return false;
   return message.ParseFromArray(bytes.data(), static_cast<int>(bytes.size()));
 }
 

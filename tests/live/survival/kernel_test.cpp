@@ -58,8 +58,9 @@ void check_churn(const Variant& variant, int rounds, int pairs) {
   }
   site.await("descriptors to close", [&] { return site.descriptors(kB) <= descriptors; });
   const size_t after = std::stoul(site.process_status(kB, "RssAnon"));
-  os::print(fmt::format("{} on {}: {} kB, and {} kB after {} interfaces\n", variant.protocol,
-                        to_string(variant.plane), memory, after, 2 * rounds * pairs));
+  os::print(fmt::format("{} on {}: {} kB, and {} kB after {} interfaces; {} stalls\n", variant.protocol,
+                        to_string(variant.plane), memory, after, 2 * rounds * pairs,
+                        site.counter(kB, "stalls")));
   CHECK(after < memory + 1024);
   CHECK(os::read_file(site.lab->files().run_dir(kB) + "/borrowed") == ledger);
   CHECK(site.counter(kA, "neighbors_lost") == 0);
@@ -84,13 +85,16 @@ ON_EVERY_PLANE("what another program removes or changes is put back", check_sabo
     if (deployment.protocol == "trp") deployment.ensure_process(kB, "trpd", {"--tier1=1"});
   });
   site.await_settled();
+  Duration slowest{};
   const auto suffer = [&](const std::string& command, const std::function<bool()>& works) {
     INFO(command);
     site.signal(kB, SIGSTOP);
     site.shell(kB, command);
     CHECK(!works());
     site.signal(kB, SIGCONT);
+    const Duration began = lab::monotonic_time();
     site.await("the repair", works);
+    slowest = std::max(slowest, lab::monotonic_time() - began);
   };
   for (const std::string& command : sabotages(variant, site.allocation()))
     suffer(command, [&] { return site.is_routed(); });
@@ -112,6 +116,8 @@ ON_EVERY_PLANE("what another program removes or changes is put back", check_sabo
          [&] { return state() == wanted; });
   site.await_routed();
   CHECK(site.counter(kB, "neighbors_lost") == 0);
+  os::print(fmt::format("{} on {}: the slowest repair took {} ms\n", variant.protocol,
+                        to_string(variant.plane), slowest / 1ms));
 }
 
 TEST_CASE("a firewall that flushes every rule does not end traffic classes", "[mpls]") {

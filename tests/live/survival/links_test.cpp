@@ -1,4 +1,8 @@
 // Bad links and bad luck.
+#include <sys/ptrace.h>
+#include <sys/syscall.h>
+#include <sys/wait.h>
+
 #include <csignal>
 
 #include "libcore/runtime/frame_socket.hpp"
@@ -12,6 +16,29 @@ void await_frames(const Site& site, lab::NodeId node, uint64_t count) {
   const uint64_t before = site.counter(node, "frames_received");
   site.await("hellos", [&] { return site.counter(node, "frames_received") >= before + count; });
 }
+
+// Stops a daemon's main thread alone, within a system call, as a busy kernel would.
+class HeldThread {
+ public:
+  explicit HeldThread(pid_t thread) : thread_(thread) {
+    REQUIRE(ptrace(PTRACE_SEIZE, thread, nullptr, nullptr) == 0);
+    while (true) {
+      REQUIRE(ptrace(PTRACE_INTERRUPT, thread, nullptr, nullptr) == 0);
+      REQUIRE(waitpid(thread, nullptr, __WALL) == thread);
+      if (os::read_file(fmt::format("/proc/{}/syscall", thread))
+              .starts_with(fmt::format("{} ", SYS_epoll_wait)))
+        return;
+      REQUIRE(ptrace(PTRACE_CONT, thread, nullptr, nullptr) == 0);
+      lab::pause_for(1ms);
+    }
+  }
+  HeldThread(const HeldThread&) = delete;
+  HeldThread& operator=(const HeldThread&) = delete;
+  ~HeldThread() { ptrace(PTRACE_DETACH, thread_, nullptr, nullptr); }
+
+ private:
+  pid_t thread_;
+};
 
 }  // namespace
 
@@ -46,6 +73,7 @@ TEST_CASE("routers come up and stay up over links that lose a fifth of the frame
 
 TEST_CASE("a flapping link is damped, and used again once it is steady") {
   const Site site(GENERATE(from_range(protocols())), "ring:3", {"--hello-interval=50ms"});
+  site.await_shortest({kA, kB}, "r1 r2");
   constexpr uint64_t kFlaps = 16;
   for (uint64_t flap = 0; flap < kFlaps; ++flap) {
     for (const lab::Cut cut : {lab::Cut::carrier, lab::Cut::none}) {
@@ -66,14 +94,8 @@ ON_EVERY_PLANE("when a link returns so do the original paths, without loss", che
   const auto has_original_paths = [&] {
     return path(*site.lab, {kA, kB}) == "r1 r2" && path(*site.lab, {kC, kA}) == "r3 r2 r1";
   };
-  site.await("the shortest paths", [&] {
-    // HDP may have made these while it knew only some of the links.
-    if (variant.protocol == "hdp") {
-      site.lab->command(site.process(kA), {"lsp", "reoptimize", "to1"});
-      site.lab->command(site.process(kC), {"lsp", "reoptimize", "to0"});
-    }
-    return has_original_paths();
-  });
+  site.await_shortest({kA, kB}, "r1 r2");
+  site.await_shortest({kC, kA}, "r3 r2 r1");
   site.lab->set_cut({0, 0}, lab::Cut::carrier);
   site.await("the detour", [&] { return path(*site.lab, {kA, kB}) == "r1 r5 r4 r3 r2"; });
   site.await_settled();
@@ -173,6 +195,31 @@ TEST_CASE("a daemon that has stalled says so, and does not blame its neighbours"
   CHECK(site.counter(kB, "stalls") > 0);
   CHECK(site.counter(kB, "neighbors_lost") == 0);
   CHECK(site.is_routed());
+}
+
+TEST_CASE("a daemon that waits for the kernel keeps its neighbours") {
+  const Scratch scratch;
+  const Site site(GENERATE(from_range(protocols())), "line:2",
+                  {"--hello-interval=100ms", "--key-file=" + make_key_file(scratch, "key", "a")});
+  {
+    const HeldThread held(site.pid(kB));
+    await_frames(site, kA, 12);
+  }
+  site.await_log(kB, "this process stalled");
+  await_frames(site, kA, 3);
+  CHECK(site.counter(kB, "stand_in_hellos") >= 5);
+  for (const Router router : {kA, kB}) {
+    CHECK(site.counter(router, "neighbors_lost") == 0);
+    CHECK(site.counter(router, "replayed_frames") == 0);
+  }
+  CHECK(site.is_routed());
+}
+
+TEST_CASE("a daemon that stays stuck is given up") {
+  const Site site(protocols().front(), "line:2", {"--hello-interval=100ms"});
+  const HeldThread held(site.pid(kB));
+  site.await_log(kA, "four hellos missed");
+  CHECK(site.counter(kA, "frames_received") > 50);
 }
 
 }  // namespace sb::test
