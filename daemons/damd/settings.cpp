@@ -1,5 +1,6 @@
 #include "daemons/damd/settings.hpp"
 
+#include "libcore/config/traffic_class.hpp"
 #include "libcore/types/error.hpp"
 #include "libcore/types/units.hpp"
 
@@ -18,36 +19,22 @@ Option timer_option(std::string name, std::string_view help, Duration& target) {
           [&target](auto text) { target = parse_timer(text); }};
 }
 
-void parse_ends(std::string_view text, pb::Service::Ends& ends) {
-  const auto [a, b] = split_once(text, '-');
-  if (b.empty())
-    throw Error("{} is not a link; write two router ids, such as 10.0.0.1-10.0.0.2", quote(text));
-  ends.set_low(raw(std::min(parse_router_id(a), parse_router_id(b))));
-  ends.set_high(raw(std::max(parse_router_id(a), parse_router_id(b))));
-}
-
-pb::Service parse_service(std::string_view text) {
+pb::Service service_of(const TrafficClass& traffic_class) {
+  const auto write = [](const std::vector<TrafficClass::Ends>& links, auto& list) {
+    for (const auto& [low, high] : links) {
+      pb::Service::Ends& ends = *list.Add();
+      ends.set_low(raw(low));
+      ends.set_high(raw(high));
+    }
+  };
   pb::Service service;
+  service.set_name(traffic_class.name);
+  for (const Dscp dscp : traffic_class.dscps) service.add_dscps(raw(dscp));
   pb::Service::Constraints& limits = *service.mutable_constraints();
-  service.set_name(parse_attributes(
-      text,
-      {{"dscp", [&](auto value) { service.add_dscps(static_cast<uint32_t>(parse_integer(value, 0, 63))); }},
-       {"link", [&](auto value) { parse_ends(value, *limits.add_only()); }},
-       {"avoid", [&](auto value) { parse_ends(value, *limits.add_avoid()); }},
-       {"min-bandwidth", [&](auto value) { limits.set_min_bandwidth(raw(parse_rate(value))); }}}));
-  if (service.dscps().empty())
-    throw Error("class {} has no DSCP value; add one, such as ,dscp=46", quote(service.name()));
+  write(traffic_class.links, *limits.mutable_only());
+  write(traffic_class.avoid, *limits.mutable_avoid());
+  limits.set_min_bandwidth(raw(traffic_class.min_bandwidth));
   return service;
-}
-
-// No two classes share a DSCP value, so there are never more than kMaxServices.
-void add_service(std::vector<pb::Service>& services, pb::Service added) {
-  for (const pb::Service& other : services) {
-    const auto shared = std::ranges::find_first_of(added.dscps(), other.dscps());
-    if (shared != added.dscps().end())
-      throw Error("DSCP {} is in class {} already; give it to one class", *shared, quote(other.name()));
-  }
-  services.push_back(std::move(added));
 }
 
 }  // namespace
@@ -58,9 +45,8 @@ void Settings::add_to(Options& options) {
        [this](auto text) { creation = static_cast<Creation>(parse_choice(text, kCreationNames)); }},
       {"repair", "backups|on-demand|pre-planned", "How this router's trees heal; default: backups",
        [this](auto text) { repair = static_cast<Repair>(parse_choice(text, kRepairNames)); }},
-      {"class", "NAME,dscp=N[,link=ID-ID][,avoid=ID-ID][,min-bandwidth=RATE]",
-       "Root another tree, over chosen links, for these DSCP values; repeatable",
-       [this](auto text) { add_service(services, parse_service(text)); }, Option::Kind::repeatable},
+      class_option("Root another tree, over chosen links, for these DSCP values; repeatable",
+                   [this](const TrafficClass& added) { services.push_back(service_of(added)); }),
       timer_option("heartbeat-interval", "Between heartbeats on this router's trees", heartbeat_interval),
       timer_option("replace-interval", "The longest life of this router's trees", replace_interval),
       {"rebuild-delay", "DURATION|off",

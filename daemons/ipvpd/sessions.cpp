@@ -9,6 +9,8 @@ constexpr Duration kDialTimeout = 3s;
 constexpr Duration kAddressPatience = 3s;  // Longer than duplicate address detection.
 constexpr Duration kAskInterval = 1s;
 constexpr Duration kLatencyInterval = 1s;
+constexpr uint32_t kShunnedCost = 1U << 31;
+constexpr int kHellosBetweenShunnings = 100;
 constexpr uint32_t kFirstConfiguredAdjacency = 1U << 31;
 
 Bytes bytes_of(const IpAddress& address) { return {address.bytes.begin(), address.bytes.end()}; }
@@ -61,6 +63,37 @@ void Speaker::on_neighbor_up(const Neighbor& neighbor, Instant now) {
 void Speaker::on_neighbor_down(const Neighbor& neighbor, Instant now) {
   end_session(neighbor.id, "", now);
   peers_.erase(neighbor.id);
+}
+
+// The FIB has moved what has an alternate here. For the rest other routers must act, so a suspect that does
+// not answer when asked has its link made a last resort. A false alarm tears nothing down, and a lossy link
+// may raise few.
+void Speaker::on_suspicion_changed(const Neighbor& neighbor, Instant now) {
+  Peer& peer = peers_.at(neighbor.id);
+  peer.shun_at = kNever;
+  if (neighbor.liveness == Liveness::suspect && now >= peer.next_shunning) {
+    peer.shun_at = now + neighbor.interval / 2;
+    timers_.set_no_later_than(Timer::shun, peer.shun_at);
+  }
+  if (!std::exchange(peer.is_shunned, false)) return;
+  peer.next_shunning = now + kHellosBetweenShunnings * neighbor.interval;
+  refresh_cost(neighbor.id);
+  exchange_soon(now);
+}
+
+void Speaker::shun_suspects(Instant now) {
+  for (auto& [id, peer] : peers_) {
+    if (peer.shun_at > now) {
+      timers_.set_no_later_than(Timer::shun, peer.shun_at);
+      continue;
+    }
+    peer.shun_at = kNever;
+    if (peer.epoch == Epoch{} || hold() != Hold::none) continue;
+    peer.is_shunned = true;
+    count("neighbors_shunned");
+    refresh_cost(id);
+    timers_.set(Timer::exchange, now);
+  }
 }
 
 bool Speaker::on_message(const Neighbor& from, ByteView bytes, Instant now) {
@@ -334,13 +367,14 @@ bool Speaker::handle_open(AdjacencyId id, const proto::ipvp::Open& open, bool is
 void Speaker::refresh_cost(AdjacencyId id) {
   const Peer& peer = peers_.at(id);
   const Port& port = *neighbors().port(peer.port);
-  rib_.set_peer(
-      id, peer.epoch, peer.id,
-      port.cost.value_or(settings_.by_latency ? peer.latency.cost() : cost_of_bandwidth(port.bandwidth)));
+  const uint32_t cost =
+      port.cost.value_or(settings_.by_latency ? peer.latency.cost() : cost_of_bandwidth(port.bandwidth));
+  rib_.set_peer(id, peer.epoch, peer.id, peer.is_shunned ? kShunnedCost : cost);
 }
 
 void Speaker::on_deadline(Instant now) {
   if (timers_.take_due(Timer::sessions, now)) tend_sessions(now);
+  if (timers_.take_due(Timer::shun, now)) shun_suspects(now);
   if (timers_.take_due(Timer::exchange, now)) exchange(now);
   if (timers_.take_due(Timer::twin, now) && has_twin())
     refuse("duplicate_router_id",

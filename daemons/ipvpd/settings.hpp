@@ -1,8 +1,7 @@
 #pragma once
 
 #include "daemons/ipvpd/rib.hpp"
-#include "libcore/engine/engine.hpp"
-#include "libcore/types/allocation.hpp"
+#include "libcore/config/daemon.hpp"
 
 namespace sb::ipvp {
 
@@ -36,6 +35,14 @@ struct Settings {
   uint32_t max_prefixes = 4'000'000;
   std::vector<ConfiguredNeighbor> neighbors;
   std::vector<Redistribution> redistribute;
+  Words passive;
+  bool default_route = false;
+  bool nexthop_compat = false;
+  bool no_root_cause = false;
+
+  void add_to(Options& options);
+  // Once all are read. It also tells the common settings what follows for them.
+  void check(CommonSettings& common);
 };
 
 // Inversely proportional to the bandwidth: 1 at 100 Gbit/s. A link of unknown bandwidth counts as 1 Gbit/s.

@@ -20,7 +20,7 @@ class Speaker final : public RouterEngine {
 
  private:
   using Message = proto::ipvp::Message;
-  enum class Timer : uint8_t { sessions, exchange, twin, count };
+  enum class Timer : uint8_t { sessions, shun, exchange, twin, count };
 
   // A neighbour, whether we have a TCP connection to it or reach it through the LAN's reflector.
   struct Peer {
@@ -42,6 +42,9 @@ class Speaker final : public RouterEngine {
     uint64_t answered = 0;
     LatencyCost latency;
     uint64_t consumed = 0;
+    Instant shun_at = kNever;  // While it is suspect.
+    bool is_shunned = false;
+    Instant next_shunning;
 
     // What it has still to hear. These name origins, so a slow peer holds no queue of messages.
     bool is_listening = false;
@@ -59,6 +62,7 @@ class Speaker final : public RouterEngine {
   void on_neighbor_up(const Neighbor& neighbor, Instant now) override;
   void on_neighbor_down(const Neighbor& neighbor, Instant now) override;
   bool on_message(const Neighbor& from, ByteView bytes, Instant now) override;
+  void on_suspicion_changed(const Neighbor& neighbor, Instant now) override;
   void on_port_changed(Instant now) override;
   void on_stream_opened(StreamId stream, Instant now) override;
   bool on_stream_message(StreamId stream, ByteView bytes, Instant now) override;
@@ -80,6 +84,7 @@ class Speaker final : public RouterEngine {
   bool handle_open(AdjacencyId id, const proto::ipvp::Open& open, bool is_begin, Instant now);
   void send_open(Peer& peer, bool is_begin, bool both_ways);
   bool handle_peer_message(AdjacencyId id, const Message& message, Instant now);
+  void shun_suspects(Instant now);
   void refresh_cost(AdjacencyId id);
   size_t post(Peer& peer, std::string_view type, Message& message);
 

@@ -144,24 +144,26 @@ void Mappings::register_with_parent(const std::set<RouterId>& origins) {
 // Without these, a router that announces 10.0.0.0/8 would draw in its branch's traffic for 10.1.0.0/16 too.
 std::map<Mappings::BranchId, std::vector<Prefix>> Mappings::find_exceptions(const Fib& fib,
                                                                             GroupId ignored) const {
-  std::unordered_multimap<Prefix, BranchId> covers;
+  std::unordered_map<Prefix, std::set<BranchId>> covers;
   std::unordered_map<GroupId, BranchId> branch_of;
   PrefixLengths lengths;
   for (const auto& [id, origin] : origins_) {
     branch_of[origin.group] = origin.chosen;
     for (const auto& [branch, offer] : origin.offers) {
       for (const Prefix& prefix : offer.prefixes) {
-        if (prefix.length < prefix.address.bits()) lengths.add(covers.emplace(prefix, branch)->first);
+        if (prefix.length < prefix.address.bits() && covers[prefix].insert(branch).second)
+          lengths.add(prefix);
       }
     }
   }
   std::map<BranchId, std::vector<Prefix>> exceptions;
   const auto consider = [&](const Prefix& prefix, BranchId lies_in) {
     for (const auto& [length, count] : lengths.of(prefix.address.family)) {
-      if (length >= prefix.length) continue;
-      for (auto [cover, end] = covers.equal_range(Prefix::of(prefix.address, length)); cover != end;
-           ++cover) {
-        if (cover->second != lies_in) exceptions[cover->second].push_back(prefix);
+      const auto cover =
+          length < prefix.length ? covers.find(Prefix::of(prefix.address, length)) : covers.end();
+      if (cover == covers.end()) continue;
+      for (const BranchId branch : cover->second) {
+        if (branch != lies_in) exceptions[branch].push_back(prefix);
       }
     }
   };

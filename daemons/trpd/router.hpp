@@ -1,23 +1,12 @@
 #pragma once
 
 #include "daemons/trpd/mappings.hpp"
+#include "daemons/trpd/settings.hpp"
 #include "daemons/trpd/tables.hpp"
-#include "libcore/config/daemon.hpp"
 #include "libcore/engine/router_engine.hpp"
 #include "libcore/engine/timers.hpp"
 
 namespace sb::trp {
-
-struct Settings {
-  uint32_t tier1 = 0;
-  uint32_t tier = 0;
-  bool two_hop = false;
-  std::string cloud;
-  std::string gateway;
-  uint32_t link_mtu = 1500;
-  std::vector<Prefix> aggregates;
-  std::vector<std::pair<Prefix, Digits>> mappings;
-};
 
 // A TRP router. Events only change its inputs; refresh() then derives the addresses, the FIB and the ADs.
 class Router final : public RouterEngine, private Outbox {

@@ -65,11 +65,7 @@ class Dam final : public Protocol {
  public:
   std::string_view name() const override { return "dam"; }
 
-  std::vector<std::unique_ptr<Daemon>> daemons() const override {
-    std::vector<std::unique_ptr<Daemon>> daemons;
-    daemons.push_back(dam::make_daemon());
-    return daemons;
-  }
+  std::vector<std::unique_ptr<Daemon>> daemons() const override { return list_of(dam::make_daemon()); }
 
   void deploy(Deployment& deployment) const override { deployment.add_to_every_router("damd"); }
 

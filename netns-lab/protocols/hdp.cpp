@@ -63,10 +63,7 @@ class Hdp final : public Protocol {
   std::string_view name() const override { return "hdp"; }
 
   std::vector<std::unique_ptr<Daemon>> daemons() const override {
-    std::vector<std::unique_ptr<Daemon>> daemons;
-    daemons.push_back(hdp::make_lsr_daemon());
-    daemons.push_back(hdp::make_bb_daemon());
-    return daemons;
+    return list_of(hdp::make_lsr_daemon(), hdp::make_bb_daemon());
   }
 
   // An agent on every router, and for each domain a server with its broker.

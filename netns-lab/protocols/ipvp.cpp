@@ -8,11 +8,7 @@ class Ipvp final : public Protocol {
  public:
   std::string_view name() const override { return "ipvp"; }
 
-  std::vector<std::unique_ptr<Daemon>> daemons() const override {
-    std::vector<std::unique_ptr<Daemon>> daemons;
-    daemons.push_back(ipvp::make_daemon());
-    return daemons;
-  }
+  std::vector<std::unique_ptr<Daemon>> daemons() const override { return list_of(ipvp::make_daemon()); }
 
   void deploy(Deployment& deployment) const override {
     deployment.add_to_every_router("ipvpd");
@@ -41,7 +37,7 @@ class Ipvp final : public Protocol {
 
   void check_settled(Inspection& inspection) const override {
     const auto is_by_latency = [](const Process& process) {
-      return join(process.arguments, " ").find("latency") != std::string::npos;
+      return process.values_of("--metric") == Words{"latency"};
     };
     if (std::ranges::none_of(inspection.simulator.deployment().processes, is_by_latency))
       check_shortest_paths(inspection);

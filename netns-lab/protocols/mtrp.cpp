@@ -11,10 +11,7 @@ class Mtrp final : public Protocol {
   std::string_view name() const override { return "mtrp"; }
 
   std::vector<std::unique_ptr<Daemon>> daemons() const override {
-    std::vector<std::unique_ptr<Daemon>> daemons;
-    daemons.push_back(mtrp::make_ru_daemon());
-    daemons.push_back(mtrp::make_pu_daemon());
-    return daemons;
+    return list_of(mtrp::make_ru_daemon(), mtrp::make_pu_daemon());
   }
 
   // An RU on every router, and a PU on the first router of each connected part.

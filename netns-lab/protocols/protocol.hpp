@@ -45,6 +45,14 @@ class Protocol {
   virtual void check_always(Inspection& /*inspection*/) const {}
 };
 
+// For Protocol::daemons(), since an initialiser list cannot move.
+template <typename... Daemons>
+std::vector<std::unique_ptr<Daemon>> list_of(Daemons... daemons) {
+  std::vector<std::unique_ptr<Daemon>> list;
+  (list.push_back(std::move(daemons)), ...);
+  return list;
+}
+
 const Protocol& trp_protocol();
 const Protocol& ipvp_protocol();
 const Protocol& mtrp_protocol();

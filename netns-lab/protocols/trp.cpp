@@ -42,11 +42,7 @@ class Trp final : public Protocol {
  public:
   std::string_view name() const override { return "trp"; }
 
-  std::vector<std::unique_ptr<Daemon>> daemons() const override {
-    std::vector<std::unique_ptr<Daemon>> daemons;
-    daemons.push_back(trp::make_daemon());
-    return daemons;
-  }
+  std::vector<std::unique_ptr<Daemon>> daemons() const override { return list_of(trp::make_daemon()); }
 
   void deploy(Deployment& deployment) const override { deployment.add_to_every_router("trpd"); }
 

@@ -1,6 +1,5 @@
 #include "daemons/mtrp/daemons.hpp"
 #include "daemons/mtrp/pu/processing_unit.hpp"
-#include "libcore/types/units.hpp"
 
 namespace sb::mtrp {
 namespace {
@@ -21,33 +20,7 @@ class PuDaemon final : public Daemon {
   }
 
  private:
-  void add_options(Options& options) override {
-    options.push_back(number_option("priority",
-                                    "The highest PU is active and the others stand by; default: 100", 0,
-                                    65535, settings_.priority));
-    options.push_back(number_option("layers",
-                                    "The least number of layers; more give shorter detours; default: 8", 1,
-                                    1024, settings_.layers));
-    options.push_back({"k", "N",
-                       "Failures that one packet can be steered round; default: 2, or 1 above 100 routers",
-                       [this](auto text) {
-                         settings_.k = static_cast<uint32_t>(parse_integer(text, 1, PuSettings::kMaxK));
-                       }});
-    options.push_back({"class", "NAME,dscp=N[,link=ID-ID][,avoid=ID-ID][,min-bandwidth=RATE]",
-                       "Pin DSCP values to a topology of chosen links; repeatable",
-                       [this](auto text) { add_class(parse_traffic_class(text)); },
-                       Option::Kind::repeatable});
-  }
-
-  void add_class(TrafficClass added) {
-    for (const TrafficClass& other : settings_.classes) {
-      const auto shared = std::ranges::find_first_of(added.dscps, other.dscps);
-      if (shared != added.dscps.end()) {
-        throw Error("DSCP {} is in class {} already; give it to one class", raw(*shared), quote(other.name));
-      }
-    }
-    settings_.classes.push_back(std::move(added));
-  }
+  void add_options(Options& options) override { settings_.add_to(options); }
 
   PuSettings settings_;
 };

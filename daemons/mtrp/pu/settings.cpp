@@ -1,37 +1,19 @@
 #include "daemons/mtrp/pu/settings.hpp"
 
-#include "libcore/config/options.hpp"
 #include "libcore/types/units.hpp"
 
 namespace sb::mtrp {
-namespace {
 
-TrafficClass::Ends parse_ends(std::string_view text) {
-  const auto [a, b] = split_once(text, '-');
-  if (b.empty())
-    throw Error("{} is not a link; write two router ids, such as 10.0.0.1-10.0.0.2", quote(text));
-  return std::minmax(parse_router_id(a), parse_router_id(b));
-}
-
-}  // namespace
-
-bool TrafficClass::admits(RouterId a, RouterId b, Rate bandwidth) const {
-  const Ends ends = std::minmax(a, b);
-  return (links.empty() || std::ranges::count(links, ends) != 0) && std::ranges::count(avoid, ends) == 0 &&
-         bandwidth >= min_bandwidth;
-}
-
-TrafficClass parse_traffic_class(std::string_view text) {
-  TrafficClass result;
-  result.name = parse_attributes(
-      text,
-      {{"dscp", [&](auto value) { result.dscps.push_back(static_cast<Dscp>(parse_integer(value, 0, 63))); }},
-       {"link", [&](auto value) { result.links.push_back(parse_ends(value)); }},
-       {"avoid", [&](auto value) { result.avoid.push_back(parse_ends(value)); }},
-       {"min-bandwidth", [&](auto value) { result.min_bandwidth = parse_rate(value); }}});
-  if (result.dscps.empty())
-    throw Error("class {} has no DSCP value; add one, such as ,dscp=46", quote(result.name));
-  return result;
+void PuSettings::add_to(Options& options) {
+  options.push_back(number_option(
+      "priority", "The highest PU is active and the others stand by; default: 100", 0, 65535, priority));
+  options.push_back(number_option(
+      "layers", "The least number of layers; more give shorter detours; default: 8", 1, 1024, layers));
+  options.push_back({"k", "N",
+                     "Failures that one packet can be steered round; default: 2, or 1 above 100 routers",
+                     [this](auto text) { k = static_cast<uint32_t>(parse_integer(text, 1, kMaxK)); }});
+  options.push_back(class_option("Pin DSCP values to a topology of chosen links; repeatable",
+                                 [this](const TrafficClass& added) { classes.push_back(added); }));
 }
 
 }  // namespace sb::mtrp

@@ -67,6 +67,26 @@ TEST_CASE("a LAN has one connection for each router, and survives its reflector 
   net.step("expect loss 0");
 }
 
+TEST_CASE("routers further up avoid a silent link before it is given up, and a lossy one rarely") {
+  Speakers net(lab::load_topology("ring:6"), {{"*", {"--hello-interval=100ms"}}});
+  const auto counter = [&](std::string_view name) {
+    return std::stoul(field(ask(net.simulator, "r2", "ipvpd", "show counters"), name));
+  };
+  net.settle();
+  net.step("fail link r2 r3 silent");  // Neither r2 nor r3 has an alternate for the other.
+  net.simulator.wait(220ms);
+  CHECK(path(net.simulator, {1, 2}) == "r2 r1 r6 r5 r4 r3");
+  net.step("restore link r2 r3");
+  net.settle();
+  CHECK(path(net.simulator, {1, 2}) == "r2 r3");
+  CHECK(counter("neighbors_lost") == 0);
+
+  net.simulator.impair(1, {.loss = 0.2});
+  net.simulator.wait(60s);
+  CHECK(counter("neighbors_suspected") > 50);
+  CHECK(counter("neighbors_shunned") <= 7);
+}
+
 TEST_CASE("the shorter hold time applies, and a settled session sends only keepalives") {
   Speakers net(linked({"a b"}), {{"a", {"--hold-time=3s"}}, {"*", {"--hello-interval=60s"}}});
   net.settle();
