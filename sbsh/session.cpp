@@ -37,6 +37,20 @@ std::string merged_help(const Catalog& catalog) {
          "explains.\n";
 }
 
+// The daemons that each take the words for one of their views. None if any reads them otherwise.
+Words viewers_of(const Catalog& catalog, const Words& words) {
+  std::map<std::string, Words> syntaxes;
+  for (const CommandInfo& command : catalog.commands) syntaxes[command.daemon].push_back(command.syntax);
+  Words viewers;
+  for (const auto& [daemon, own] : syntaxes) {
+    const Resolution resolution = resolve(own, words);
+    if (resolution.is_ambiguous || (!resolution.chosen.empty() && resolution.words.front() != "show"))
+      return {};
+    if (!resolution.chosen.empty()) viewers.push_back(daemon);
+  }
+  return viewers;
+}
+
 }  // namespace
 
 std::string Session::prompt() const {
@@ -70,6 +84,8 @@ void Session::execute(Words words, Presentation presentation) {
     presentation.json = true;
     resolution = resolve(catalog.syntaxes(), words);
   }
+  if (const Words viewers = resolution.is_ambiguous ? viewers_of(catalog, words) : Words(); !viewers.empty())
+    return ask_each(viewers, words, catalog.failures, presentation);
   if (resolution.chosen.empty()) {
     if (catalog.daemons.empty() && catalog.failures.empty()) throw daemons_.none_running();
     if (!catalog.failures.empty()) throw Error("{}", join(catalog.failures, "; "));

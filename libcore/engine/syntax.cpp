@@ -10,6 +10,9 @@ namespace {
 
 using Fit = SyntaxCursor::Fit;
 
+// "show r" is released as short for "show routes".
+constexpr std::string_view kYieldingKeyword = "running-config";
+
 bool is_placeholder(std::string_view part) { return lower(part) != part; }
 
 Fit fit_of(std::string_view expected, const std::string& word) {
@@ -156,6 +159,8 @@ Resolution resolve(std::span<const std::string> syntaxes, const Words& words) {
     const auto fit = [&](size_t index) { return cursors[index].fits()[at]; };
     const Fit best = fit(std::ranges::max(chosen, {}, fit));
     std::erase_if(chosen, [&](size_t index) { return fit(index) != best; });
+    const auto yields = [&](size_t index) { return cursors[index].words()[at] == kYieldingKeyword; };
+    if (!std::ranges::all_of(chosen, yields)) std::erase_if(chosen, yields);
     const auto differs = [&](size_t index) {
       return cursors[index].words()[at] != cursors[chosen.front()].words()[at];
     };

@@ -46,7 +46,8 @@ TEST_CASE("a syntax has keywords, choices, clauses and a rest") {
 }
 
 TEST_CASE("words that name no command get the reason") {
-  CHECK(outcome_of("sh r") == "'sh r' is ambiguous: show routes, show running-config");
+  CHECK(outcome_of("sh r") == outcome_of("show routes"));
+  CHECK(outcome_of("sh ru") == outcome_of("show running-config"));
   CHECK(outcome_of("s routes") == "'s routes' is ambiguous: say WORDS..., show routes");
   CHECK_THAT(outcome_of("shwo ruote 10.0.0.1"), Contains("did you mean 'show route 10.0.0.1'?"));
   CHECK_THAT(outcome_of("lsp create"), Contains("is incomplete; write: lsp create NAME"));
@@ -92,8 +93,7 @@ TEST_CASE("show events gives each failure's detection and repair") {
   CHECK(number("protected") == 1);
   CHECK(number("rerouted") == 2);
   CHECK(number("unrepaired") == 0);
-  CHECK(number("repair_ms") > 750);
-  CHECK(number("repair_ms") < 1500);
+  CHECK(number("repair_ms") == 127);  // Half an interval for the suspect to answer, and a round trip.
   net.simulator.set_cut({0, 0}, lab::Cut::none);
   net.simulator.wait(10s);
   CHECK(field(net.tell("show events"), "state") == "over");

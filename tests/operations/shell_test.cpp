@@ -9,7 +9,9 @@ namespace sb::test {
 TEST_CASE("sbsh resolves abbreviations among all the daemons of a router") {
   const Site site("mtrp", "line:2");
   CHECK_THAT(site.sbsh({"sh nei"}), Contains("[mtrp-pu]") && Contains("[mtrp-ru]") && Contains("10.0.0.2"));
-  CHECK(site.refusal({"sh t"}) == "sbsh: 'sh t' is ambiguous: show tables, show topology");
+  const nlohmann::json each = nlohmann::json::parse(site.sbsh({"sh t --json"}));
+  CHECK(each.at("mtrp-pu") == nlohmann::json::parse(site.sbsh({"show topology --json"})).at("mtrp-pu"));
+  CHECK(each.at("mtrp-ru").contains("tables"));
   CHECK(site.refusal({"re"}) == "sbsh: 're' is ambiguous: reload, restart");
   CHECK_THAT(site.refusal({"show route x"}), Catch::StartsWith("sbsh: mtrp-pu, mtrp-ru: 'x' is not"));
   CHECK_THAT(site.refusal({"commit"}), Contains("give 'configure' first"));
