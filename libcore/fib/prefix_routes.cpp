@@ -29,10 +29,15 @@ void PrefixRoutes::change(GroupId group, std::span<const Prefix> before, std::sp
 
 void PrefixRoutes::set_rank(GroupId group, uint64_t rank) {
   Claimant& claimant = claimants_[group];
-  if (std::exchange(claimant.rank, rank) == rank || claimant.contested == 0) return;
-  for (const auto& [prefix, rivals] : contested_) {
-    if (std::ranges::count(rivals, group) != 0) settle(prefix, rivals);
+  if (claimant.rank == rank) return;
+  prune(group, claimant);
+  for (const Prefix& prefix : claimant.contested) {
+    Rivals& rivals = contested_.at(prefix);
+    rivals.erase({claimant.rank, group});
+    rivals.emplace(rank, group);
+    fib_.set_route(prefix, rivals.begin()->second);
   }
+  claimant.rank = rank;
 }
 
 void PrefixRoutes::erase(GroupId group) {
@@ -63,10 +68,10 @@ void PrefixRoutes::add(GroupId group, const Prefix& prefix) {
     fib_.set_route(prefix, group);
     return;
   }
-  std::vector<GroupId>& rivals = contested_[prefix];
-  if (rivals.empty()) ++claimants_.at(rivals.emplace_back(*holder)).contested;
-  ++claimants_.at(rivals.emplace_back(group)).contested;
-  settle(prefix, rivals);
+  Rivals& rivals = contested_[prefix];
+  if (rivals.empty()) contest(*holder, prefix, rivals);
+  contest(group, prefix, rivals);
+  fib_.set_route(prefix, rivals.begin()->second);
 }
 
 void PrefixRoutes::remove(GroupId group, const Prefix& prefix) {
@@ -75,17 +80,29 @@ void PrefixRoutes::remove(GroupId group, const Prefix& prefix) {
     fib_.erase_route(prefix);
     return;
   }
-  std::erase(found->second, group);
-  --claimants_.at(group).contested;
-  settle(prefix, found->second);
-  if (found->second.size() > 1) return;
-  --claimants_.at(found->second.front()).contested;
+  Rivals& rivals = found->second;
+  Claimant& claimant = claimants_.at(group);
+  rivals.erase({claimant.rank, group});
+  --claimant.contests;
+  fib_.set_route(prefix, rivals.begin()->second);
+  if (rivals.size() > 1) return;
+  --claimants_.at(rivals.begin()->second).contests;
   contested_.erase(found);
 }
 
-void PrefixRoutes::settle(const Prefix& prefix, const std::vector<GroupId>& rivals) {
-  fib_.set_route(prefix, std::ranges::min(rivals, {},
-                                          [&](GroupId id) { return std::pair(claimants_.at(id).rank, id); }));
+void PrefixRoutes::contest(GroupId group, const Prefix& prefix, Rivals& rivals) {
+  Claimant& claimant = claimants_.at(group);
+  rivals.emplace(claimant.rank, group);
+  claimant.contested.push_back(prefix);
+  if (claimant.contested.size() > 2 * ++claimant.contests) prune(group, claimant);
+}
+
+void PrefixRoutes::prune(GroupId group, Claimant& claimant) {
+  claimant.contested = sorted_set(std::move(claimant.contested));
+  std::erase_if(claimant.contested, [&](const Prefix& prefix) {
+    const auto found = contested_.find(prefix);
+    return found == contested_.end() || !found->second.contains({claimant.rank, group});
+  });
 }
 
 }  // namespace sb

@@ -1,5 +1,7 @@
 #pragma once
 
+#include <set>
+
 #include "libcore/fib/fib.hpp"
 
 namespace sb {
@@ -27,16 +29,20 @@ class PrefixRoutes {
   struct Claimant {
     uint64_t rank = 0;
     std::vector<Prefix> prefixes;
-    size_t contested = 0;
+    size_t contests = 0;
+    std::vector<Prefix> contested;  // May also hold repeats, and prefixes that no longer are.
   };
+  // In order of rank, since neighbours decide how many there are.
+  using Rivals = std::set<std::pair<uint64_t, GroupId>>;
 
   void add(GroupId group, const Prefix& prefix);
   void remove(GroupId group, const Prefix& prefix);
-  void settle(const Prefix& prefix, const std::vector<GroupId>& rivals);
+  void contest(GroupId group, const Prefix& prefix, Rivals& rivals);
+  void prune(GroupId group, Claimant& claimant);
 
   Fib& fib_;
   std::unordered_map<GroupId, Claimant> claimants_;
-  std::unordered_map<Prefix, std::vector<GroupId>> contested_;
+  std::unordered_map<Prefix, Rivals> contested_;
 };
 
 // Sorts, and drops repeats.

@@ -7,6 +7,7 @@
 #include "daemons/mtrp/pu/layers.hpp"
 #include "libcore/control/control.hpp"
 #include "libcore/fib/fib_hold.hpp"
+#include "libcore/fib/prefix_routes.hpp"
 #include "libcore/wire/guards.hpp"
 #include "tests/support.hpp"
 
@@ -188,6 +189,32 @@ TEST_CASE(
                                return parts[from] == parts[to];
                              });
       RC_ASSERT(has_a_way == (survivors[from] == survivors[to]));
+    }
+  }));
+}
+
+TEST_CASE("a prefix goes to the claimant of the lowest rank, whatever came before") {
+  CHECK(holds([] {
+    Fib fib;
+    PrefixRoutes routes(fib);
+    std::map<GroupId, std::pair<uint64_t, std::vector<Prefix>>> claims;
+    for (int edit = 0; edit < 40; ++edit) {
+      std::vector<Prefix> prefixes;
+      for (uint32_t left = some_below(4); left > 0; --left)
+        prefixes.push_back(Prefix::host(IpAddress::v4(some_below(4))));
+      const GroupId group{1 + some_below(4)};
+      const auto& claim = claims[group] = {some_below(3), sorted_set(prefixes)};
+      routes.set(group, {}, claim.first, claim.second);
+
+      std::map<Prefix, GroupId> best;
+      for (const auto& [id, each] : claims) {
+        for (const Prefix& prefix : each.second) {
+          GroupId& holder = best.try_emplace(prefix, id).first->second;
+          if (each.first < claims.at(holder).first) holder = id;
+        }
+      }
+      RC_ASSERT(fib.routes().size() == best.size());
+      for (const auto& entry : best) RC_ASSERT(raw(*fib.routes().find(entry.first)) == raw(entry.second));
     }
   }));
 }

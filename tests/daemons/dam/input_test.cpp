@@ -1,57 +1,18 @@
 // Bad flags, bad commands, and a neighbour that talks nonsense.
 #include "daemons/damd/daemon.hpp"
 #include "daemons/damd/protocol.hpp"
-#include "libcore/engine/router_engine.hpp"
 #include "tests/daemons/dam/network.hpp"
+#include "tests/daemons/scripted_peer.hpp"
 
 namespace sb::test {
 namespace {
 
-// Greets its neighbour, and then sends it the messages of the test.
-class ScriptedDamPeer final : public RouterEngine {
- public:
-  ScriptedDamPeer(const Startup& startup, std::vector<Bytes> script)
-      : RouterEngine(dam::kAllocation, startup, 250ms), script_(std::move(script)) {}
-
- private:
-  void on_neighbor_up(const Neighbor& neighbor, Instant /*now*/) override {
-    dam::pb::Message greeting;
-    greeting.mutable_greeting();
-    send(neighbor.id, "greeting", greeting.SerializeAsString());
-    for (const Bytes& message : script_) send(neighbor.id, "script", message);
-  }
-  void on_neighbor_down(const Neighbor& /*neighbor*/, Instant /*now*/) override {}
-  bool on_message(const Neighbor& /*from*/, ByteView /*message*/, Instant /*now*/) override { return true; }
-  void on_deadline(Instant /*now*/) override {}
-  Instant next_deadline() const override { return kNever; }
-  void add_commands(std::vector<Command>& /*commands*/) override {}
-  void add_status(Table& /*status*/) const override {}
-
-  std::vector<Bytes> script_;
-};
-
-class ScriptedDamDaemon final : public Daemon {
- public:
-  explicit ScriptedDamDaemon(std::vector<Bytes> script)
-      : Daemon({"damd", "", dam::kAllocation}), script_(std::move(script)) {}
-  std::unique_ptr<Engine> start(const Startup& startup) const override {
-    return std::make_unique<ScriptedDamPeer>(startup, script_);
-  }
-
- private:
-  std::vector<Bytes> script_;
-};
-
-// The third router runs the script.
-DamPlan with_script(const std::vector<Bytes>& script) {
-  DamPlan plan;
-  plan.options.configure = [script](const lab::Process& process) -> std::unique_ptr<Daemon> {
-    if (process.node != 2) return lab::configure_daemon(process);
-    auto daemon = std::make_unique<ScriptedDamDaemon>(script);
-    daemon->configure(process.arguments);
-    return daemon;
-  };
-  return plan;
+// The third router greets its neighbour, and then sends it these messages.
+DamPlan with_script(std::vector<Bytes> messages) {
+  dam::pb::Message greeting;
+  greeting.mutable_greeting();
+  messages.insert(messages.begin(), greeting.SerializeAsString());
+  return {.options = with_script_on(2, std::make_shared<Script>(Script{std::move(messages)}))};
 }
 
 // It names handle 0, so that only the edit makes it wrong.
