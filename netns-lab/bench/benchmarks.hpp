@@ -15,8 +15,11 @@ struct BenchOptions {
   std::string topology;           // For the outage; empty: Geant2001 if it is there.
   std::string protocol = "mtrp";  // For the outage.
   std::function<void(const std::string&)> progress;
-  Words stacks;  // For recovery, footprint and growth; empty: all.
+  Words stacks;    // For recovery, footprint and growth; empty: all.
+  Words failures;  // For recovery, from kFailureFlags; empty: all.
 };
+
+inline constexpr std::array<std::string_view, 3> kFailureFlags{"carrier", "router", "silent"};
 
 Report bench_recovery(const BenchOptions& options);
 Report bench_footprint(const BenchOptions& options);

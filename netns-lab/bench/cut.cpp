@@ -82,7 +82,8 @@ FlowResult measure_failure(Lab& lab, const Probe& probe, const std::vector<EndId
 }
 
 std::vector<double> measure_outages(Lab& lab, Mishap failure, size_t count,
-                                    const std::function<void(size_t)>& progress) {
+                                    const std::function<void(size_t)>& progress,
+                                    const std::function<void(LinkId, bool)>& attend) {
   const Topology& topology = lab.topology();
   const std::vector<Probe> pairs = protectable_pairs(topology);
   Random random(1);
@@ -99,6 +100,7 @@ std::vector<double> measure_outages(Lab& lab, Mishap failure, size_t count,
     std::vector<EndId> ends = targets[random.below(targets.size())];
     // A link's ends go down a moment apart, and each goes first half of the time.
     if (outages.size() % 2 == 1 && ends.size() == 1) ends[0].end = 1 - ends[0].end;
+    if (attend) attend(ends[0].link, true);
     outages.push_back(in_milliseconds(
         measure_failure(lab, probe, ends, failure == Mishap::silent ? Cut::silent : Cut::carrier).outage));
     lab.set_cuts(ends, Cut::none);
@@ -112,6 +114,7 @@ std::vector<double> measure_outages(Lab& lab, Mishap failure, size_t count,
           });
         },
         lab.deployment().protocol == "trp" ? 0s : 6s);
+    if (attend) attend(ends[0].link, false);
     lab.wait(1s);
   }
   return outages;

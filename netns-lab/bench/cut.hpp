@@ -19,7 +19,9 @@ FlowResult measure_failure(Lab& lab, const Probe& probe, const std::vector<EndId
 enum class Mishap : uint8_t { carrier_loss, router_death, silent };
 
 // In milliseconds, for failures on the paths of far-apart routers. Each is mended before the next.
+// `attend` is told of a link before it fails, and again, with false, once it is back.
 std::vector<double> measure_outages(Lab& lab, Mishap failure, size_t count,
-                                    const std::function<void(size_t)>& progress);
+                                    const std::function<void(size_t)>& progress,
+                                    const std::function<void(LinkId, bool)>& attend = nullptr);
 
 }  // namespace sb::lab

@@ -15,6 +15,28 @@ double idle_percent(const Contest& contest, Duration window) {
   return 100 * in_seconds(contest.processor_time() - before) / in_seconds(window);
 }
 
+// The kernel takes a large lab apart for many seconds after it has ended, and the next would be timed for
+// that.
+void wait_for_idle_machine() {
+  const auto busy_and_idle = [] {
+    const Words ticks = split_words(split_once(os::read_file("/proc/stat"), '\n').first);
+    return std::pair(to_number(ticks.at(1)).value() + to_number(ticks.at(3)).value(),
+                     to_number(ticks.at(4)).value());
+  };
+  // Some of that time it only waits, with the lock that a new lab needs.
+  const auto is_idle = [&] {
+    const auto before = busy_and_idle();
+    const Duration began = monotonic_time();
+    Lab::create(Deployment::plan(load_topology("line:2"), "none"));
+    const bool is_prompt = monotonic_time() - began < 100ms;
+    pause_for(500ms);
+    const auto after = busy_and_idle();
+    return is_prompt && 4 * (after.first - before.first) < after.second - before.second;
+  };
+  const Duration end = monotonic_time() + 30s;
+  while (!is_idle() && monotonic_time() < end) continue;
+}
+
 // The median of some links, beyond what is sent at rest. Nothing is sent over a link that is down, so a
 // failure can even save bytes.
 double kilobytes_per_failure(Lab& lab, ControlMeter& meter, double rest_per_second, size_t count) {
@@ -38,6 +60,7 @@ void add_growth_row(Table& table, const std::string& stack, const std::string& s
   options.progress(fmt::format("growth: {} on {} with {} prefixes", stack, source, prefixes));
   const Topology topology = load_topology(source);
   std::vector<Value> row{stack, topology.nodes.size(), prefixes};
+  wait_for_idle_machine();
   const Duration began = monotonic_time();
   Contest contest(stack, topology, {.prefixes = prefixes});
   const Duration building = monotonic_time() - began;
@@ -96,9 +119,9 @@ Report bench_growth(const BenchOptions& options) {
   const size_t few = options.quick ? 100 : 1000;
   for (const std::string& stack : chosen_stacks(options)) {
     add_growth_row(table, stack, small, 0, options);
-    add_growth_row(table, stack, options.quick ? "grid:10x6" : "grid:25x10", 0, options);
     add_growth_row(table, stack, small, few, options);
     add_growth_row(table, stack, small, 10 * few, options);
+    add_growth_row(table, stack, options.quick ? "grid:10x6" : "grid:25x10", 0, options);
   }
   return {table};
 }

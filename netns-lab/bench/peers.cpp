@@ -2,6 +2,7 @@
 
 #include <sys/stat.h>
 
+#include <nlohmann/json.hpp>
 #include <numeric>
 
 #include "libcore/netlink/routes.hpp"
@@ -19,7 +20,8 @@ std::string ospf_configuration(const Topology& topology, NodeId node, FrrTimers 
                         interface_name(topology.end(port).port),
                         std::min(topology.end(port).cost.value_or(1), 65535U));
     if (timers != FrrTimers::standard) text += " ip ospf dead-interval minimal hello-multiplier 10\n";
-    if (timers == FrrTimers::bfd) text += " ip ospf bfd\n ip ospf bfd profile fast\n";
+    if (timers == FrrTimers::bfd)
+      text += fmt::format(" ip ospf bfd\n ip ospf bfd profile {}\n", interface_name(topology.end(port).port));
   }
   text += fmt::format("router ospf\n ospf router-id {}\n maximum-paths 1\n redistribute kernel\n",
                       to_string(loopback_address(node, Family::ipv4)));
@@ -42,9 +44,35 @@ std::string isis_configuration(const Topology& topology, NodeId node, FrrTimers 
         "hello-interval 1\n"
         " isis hello-multiplier 3\n no isis hello padding\n isis fast-reroute lfa\n",
         interface_name(topology.end(port).port), topology.end(port).cost.value_or(1));
-    if (timers == FrrTimers::bfd) text += " isis bfd\n isis bfd profile fast\n";
+    if (timers == FrrTimers::bfd)
+      text += fmt::format(" isis bfd\n isis bfd profile {}\n", interface_name(topology.end(port).port));
   }
   return text;
+}
+
+// A profile for each interface, so that each can be given its own interval.
+std::string bfd_configuration(const Topology& topology, NodeId node) {
+  std::string text = "bfd\n";
+  for (size_t port = 0; port < topology.nodes[node].ports.size(); ++port)
+    text += fmt::format(" profile {}\n exit\n", interface_name(port));
+  return text;
+}
+
+std::string tell_bfdd(Lab& lab, NodeId node, const Words& lines) {
+  Words command{"vtysh", "--vty_socket", lab.files().run_dir(node), "--daemon", "bfdd"};
+  for (const std::string& line : lines) command.insert(command.end(), {"-c", line});
+  const Captured result = lab.run(node, command);
+  if (result.status != 0) throw Error("vtysh failed: {}", trim(result.output));
+  return result.output;
+}
+
+bool has_bfd_session(Lab& lab, const LinkEnd& end, Duration interval) {
+  const auto peers = nlohmann::json::parse(tell_bfdd(lab, end.node, {"show bfd peers json"}), nullptr, false);
+  return peers.is_array() && std::any_of(peers.begin(), peers.end(), [&](const nlohmann::json& peer) {
+           return peer.value("interface", "") == interface_name(end.port) &&
+                  peer.value("status", "") == "up" &&
+                  peer.value("remote-transmit-interval", 0) == interval / 1ms;
+         });
 }
 
 }  // namespace
@@ -124,8 +152,7 @@ void start_frr(Lab& lab, FrrTimers timers, bool runs_isis) {
     const std::string directory = lab.files().run_dir(node);
     chmod(directory.c_str(), 01777);  // FRR drops to its own user.
     std::vector<std::pair<std::string, std::string>> daemons{{"zebra", ""}};
-    if (timers == FrrTimers::bfd)
-      daemons.emplace_back("bfdd", "bfd\n profile fast\n  receive-interval 10\n  transmit-interval 10\n");
+    if (timers == FrrTimers::bfd) daemons.emplace_back("bfdd", bfd_configuration(lab.topology(), node));
     daemons.emplace_back(runs_isis ? "isisd" : "ospfd",
                          (runs_isis ? isis_configuration : ospf_configuration)(lab.topology(), node, timers));
     for (const auto& [daemon, configuration] : daemons) {
@@ -156,6 +183,22 @@ void start_frr(Lab& lab, FrrTimers timers, bool runs_isis) {
       }
     }
   }
+}
+
+void set_frr_bfd_interval(Lab& lab, LinkId link, Duration interval) {
+  const std::vector<LinkEnd>& ends = lab.topology().links[link].ends;
+  for (const LinkEnd& end : ends) {
+    tell_bfdd(lab, end.node,
+              {"configure terminal", "bfd", "profile " + interface_name(end.port),
+               fmt::format("receive-interval {}", interval / 1ms),
+               fmt::format("transmit-interval {}", interval / 1ms)});
+  }
+  const auto is_agreed = [&] {
+    return std::ranges::all_of(ends, [&](const LinkEnd& end) { return has_bfd_session(lab, end, interval); });
+  };
+  if (!lab.wait_until(is_agreed, 30s))
+    throw Error("BFD does not come up on {}", lab.topology().link_name(link));
+  lab.wait(3 * kRelaxedBfdInterval);  // For the timers that still run at the former interval.
 }
 
 void install_static_routes(Lab& lab) {

@@ -19,6 +19,11 @@ struct Series {
   std::string trouble;  // Why there are no outages.
 };
 
+bool is_chosen(Mishap failure, const BenchOptions& options) {
+  return options.failures.empty() ||
+         std::ranges::count(options.failures, kFailureFlags.at(raw(failure))) != 0;
+}
+
 double measure_floor(Lab& lab, Mishap failure) {
   const auto takes_first_link = [&] {
     const Trace trace = lab.trace({0, 2});
@@ -33,7 +38,8 @@ double measure_floor(Lab& lab, Mishap failure) {
 }
 
 // The kernel alone, on a square, falling to a static route of a higher metric. It cannot notice silence.
-void add_floor(std::vector<Series>& all, size_t cuts) {
+void add_floor(std::vector<Series>& all, const BenchOptions& options) {
+  const size_t cuts = options.quick ? 2 : 20;
   const auto lab = Lab::create(Deployment::plan(load_topology("ring:4"), "none"));
   prepare_plain_routers(*lab);
   install_static_routes(*lab);
@@ -48,6 +54,7 @@ void add_floor(std::vector<Series>& all, size_t cuts) {
     netlink::Socket().require(batch, "cannot add a static route");
   });
   for (const Mishap failure : {Mishap::carrier_loss, Mishap::router_death}) {
+    if (!is_chosen(failure, options)) continue;
     Series& series = all.emplace_back(Series{"kernel floor", failure});
     while (series.outages.size() < cuts) series.outages.push_back(measure_floor(*lab, failure));
   }
@@ -72,12 +79,16 @@ void measure_stack(std::vector<Series>& all, const std::string& stack, const Top
   options.progress(fmt::format("recovery: starting {} on {}", stack, topology.name));
   contest.start();
   contest.come_to_rest();
+  const auto attend = [&](LinkId link, bool is_about_to_fail) {
+    if (is_silent && stack.starts_with("frr"))
+      set_frr_bfd_interval(contest.lab(), link, is_about_to_fail ? 10ms : kRelaxedBfdInterval);
+  };
   for (const Mishap failure : failures) {
+    const auto progress = [&](size_t cut) {
+      options.progress(fmt::format("recovery: {}, {} {}", stack, kFailureNames.at(raw(failure)), cut + 1));
+    };
     all.push_back(
-        {stack, failure, measure_outages(contest.lab(), failure, options.quick ? 2 : 20, [&](size_t cut) {
-           options.progress(
-               fmt::format("recovery: {}, {} {}", stack, kFailureNames.at(raw(failure)), cut + 1));
-         })});
+        {stack, failure, measure_outages(contest.lab(), failure, options.quick ? 2 : 20, progress, attend)});
   }
   if (is_silent && !is_peer(stack))
     all.back().lost_under_load = count_lost_under_load(contest, options.quick);
@@ -85,7 +96,9 @@ void measure_stack(std::vector<Series>& all, const std::string& stack, const Top
 
 // That a stack cannot cope is a result too, and costs nobody else's.
 void add_stack(std::vector<Series>& all, const std::string& stack, const Topology& topology,
-               const std::vector<Mishap>& failures, const BenchOptions& options) {
+               std::vector<Mishap> failures, const BenchOptions& options) {
+  std::erase_if(failures, [&](Mishap failure) { return !is_chosen(failure, options); });
+  if (failures.empty()) return;
   const size_t before = all.size();
   try {
     measure_stack(all, stack, topology, failures, options);
@@ -129,17 +142,18 @@ Report bench_recovery(const BenchOptions& options) {
   const Words stacks = chosen_stacks(options);
   std::vector<Series> all;
   options.progress("recovery: the kernel's floor");
-  add_floor(all, options.quick ? 2 : 20);
+  add_floor(all, options);
   for (const std::string& stack : stacks) {
     add_stack(all, stack, topology, {carrier_loss, router_death}, options);
     add_stack(all, stack, topology, {silent}, options);
   }
   add_rows(table, topology.name, std::exchange(all, {}));
-  // TRP is made for tiers. FRR is by far the best peer on carrier loss.
+  // TRP is made for tiers. FRR's OSPF is by far the best peer.
   if (options.topology.empty() && std::ranges::count(stacks, "trp") != 0) {
     for (const std::string& stack : stacks) {
-      if (stack == "trp" || stack.starts_with("frr"))
-        add_stack(all, stack, load_topology("tiered:21"), {carrier_loss}, options);
+      if (stack != "trp" && stack != "frr-ospf") continue;
+      for (const Mishap failure : {carrier_loss, silent})
+        add_stack(all, stack, load_topology("tiered:21"), {failure}, options);
     }
     add_rows(table, "tiered:21", all);
   }
