@@ -6,6 +6,7 @@
 
 #include "daemons/mtrp/pu/layers.hpp"
 #include "libcore/control/control.hpp"
+#include "libcore/dataplane/kernel/shared_groups.hpp"
 #include "libcore/fib/fib_hold.hpp"
 #include "libcore/fib/prefix_routes.hpp"
 #include "libcore/wire/guards.hpp"
@@ -47,6 +48,23 @@ void edit_at_random(Fib& fib) {
       [&] { fib.set_route(prefix, GroupId{1 + some_below(6)}); },
       [&] { fib.erase_route(prefix); }};
   edits.at(some_below(edits.size()))();
+}
+
+// Erases a group, or gives it a hop and some routes, at times too many to be shared.
+void edit_group_at_random(Fib& fib) {
+  const GroupId id{1 + some_below(5)};
+  const auto prefix = [](uint32_t number) { return Prefix::host(IpAddress::v4(number)); };
+  if (some_below(4) == 0) {
+    for (uint32_t number = 0; number < 60; ++number) {
+      const GroupId* holder = fib.routes().find(prefix(number));
+      if (holder != nullptr && *holder == id) fib.erase_route(prefix(number));
+    }
+    fib.groups.erase(id);
+    return;
+  }
+  fib.groups.set(id, {.hops = {{AdjacencyId{1 + some_below(3)}}}});
+  for (uint32_t number = some_below(40), left = some_below(12); left > 0; --left)
+    fib.set_route(prefix(number + left), id);
 }
 
 auto contents_of(const Fib& fib) {
@@ -215,6 +233,37 @@ TEST_CASE("a prefix goes to the claimant of the lowest rank, whatever came befor
       }
       RC_ASSERT(fib.routes().size() == best.size());
       for (const auto& entry : best) RC_ASSERT(raw(*fib.routes().find(entry.first)) == raw(entry.second));
+    }
+  }));
+}
+
+TEST_CASE("a kernel that follows the shared groups has every route on the FIB's hops, and no spare group") {
+  CHECK(holds([] {
+    Fib fib;
+    kernel::SharedGroups shared(fib);
+    std::map<GroupId, Hops> kernel_groups;
+    std::map<Prefix, GroupId> kernel_routes;
+    for (int turn = 0; turn < 12; ++turn) {
+      for (int edit = 0; edit < 3; ++edit) edit_group_at_random(fib);
+      const FibChanges changes = shared.translate(fib.take_changes());
+      for (const GroupId id : changes.groups) {
+        kernel_groups.erase(id);
+        if (const Group* group = shared.find(id)) kernel_groups[id] = group->hops;
+      }
+      for (const Prefix& prefix : changes.routes) {
+        kernel_routes.erase(prefix);
+        if (const GroupId* id = fib.routes().find(prefix)) kernel_routes[prefix] = shared.holder_of(*id);
+      }
+      RC_ASSERT(kernel_routes.size() == fib.routes().size());
+      for (const auto& [prefix, id] : kernel_routes) {
+        const bool is_right =
+            kernel_groups.at(id) == fib.groups.find(*fib.routes().find(prefix))->hops &&
+            (!shared.is_shared(id) || std::ranges::count(shared.routes_of(id), prefix) == 1);
+        RC_ASSERT(is_right);
+      }
+      std::set<GroupId> holders;
+      for (const auto& entry : fib.groups.entries()) holders.insert(shared.holder_of(entry.first));
+      RC_ASSERT(holders.size() == kernel_groups.size());
     }
   }));
 }

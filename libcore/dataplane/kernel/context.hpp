@@ -3,6 +3,7 @@
 #include <set>
 
 #include "libcore/dataplane/device_routes.hpp"
+#include "libcore/dataplane/kernel/shared_groups.hpp"
 
 namespace sb::kernel {
 
@@ -12,6 +13,7 @@ struct Context {
   const Fib& fib;
   netlink::Socket socket;
   uint64_t errors = 0;
+  SharedGroups groups{fib};
 
   void send(netlink::Batch& batch, std::string_view what) {
     errors += warn_of(socket.send(batch), what, settings);

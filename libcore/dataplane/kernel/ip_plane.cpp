@@ -27,7 +27,7 @@ class IpPlane final : public Dataplane {
   }
   void remove_port(PortId port) override { host_.remove_port(port); }
   void set_addresses(const LocalAddresses& addresses) override { routes_.set_addresses(addresses); }
-  void apply(const FibChanges& changes) override { routes_.apply(changes); }
+  void apply(const FibChanges& changes) override { routes_.apply(context_.groups.translate(changes)); }
 
   void tidy() override { routes_.tidy(); }
   void repair() override {

@@ -60,7 +60,7 @@ void IpRoutes::delete_routes_outside(const std::set<Dscp>& classes, bool keep_ma
 void IpRoutes::apply(const FibChanges& changes) {
   std::set<GroupId> stale = nexthops_.update(changes);
   for (const GroupId id : changes.groups) {
-    const Group* group = context_.fib.groups.find(id);
+    const Group* group = context_.groups.find(id);
     if (group == nullptr) {
       shapes_.erase(id);
       continue;
@@ -98,9 +98,16 @@ void IpRoutes::set_addresses(const LocalAddresses& addresses) {
 }
 
 void IpRoutes::write_groups(const std::set<GroupId>& groups, std::span<const Prefix> except) {
-  if (groups.empty()) return;
+  const auto rewrite = [&](const Prefix& prefix) {
+    if (!std::ranges::binary_search(except, prefix)) write(prefix);
+  };
+  const auto is_shared = [this](GroupId id) { return context_.groups.is_shared(id); };
+  for (const GroupId id : groups) {
+    if (is_shared(id)) std::ranges::for_each(context_.groups.routes_of(id), rewrite);
+  }
+  if (std::ranges::all_of(groups, is_shared)) return;
   for (const auto& [prefix, group] : context_.fib.routes().entries()) {
-    if (groups.contains(group) && !std::ranges::binary_search(except, prefix)) write(prefix);
+    if (groups.contains(group)) rewrite(prefix);
   }
 }
 
@@ -129,8 +136,9 @@ void IpRoutes::write(const Prefix& prefix) {
     if (group == nullptr || keeper_.is_taken(prefix)) {
       netlink::delete_route(batch_, key_for(prefix, dscp));
     } else {
-      start_route(batch_, key_for(prefix, dscp), shapes_.at(*group).mtu, addresses_)
-          .put(RTA_NH_ID, nexthops_.id_for(*group, dscp));
+      const GroupId holder = context_.groups.holder_of(*group);
+      start_route(batch_, key_for(prefix, dscp), shapes_.at(holder).mtu, addresses_)
+          .put(RTA_NH_ID, nexthops_.id_for(holder, dscp));
     }
   };
   write_in(std::nullopt);

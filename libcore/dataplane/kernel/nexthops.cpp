@@ -149,7 +149,7 @@ netlink::Message Nexthops::start(netlink::Batch& batch, uint16_t type, int flags
 // Returns the group's paths.
 std::set<PathKey> Nexthops::note_group(GroupId id) {
   std::set<PathKey> keys;
-  if (const Group* group = context_.fib.groups.find(id)) {
+  if (const Group* group = context_.groups.find(id)) {
     index_.set(*keys.emplace(id, std::nullopt).first, group->hops);
     for (const auto& [dscp, hops] : group->classes) index_.set(*keys.emplace(id, dscp).first, hops);
   }
@@ -216,7 +216,7 @@ std::set<GroupId> Nexthops::rebuild(std::set<PathKey> keys) {
 // it delivers nothing, but keeps the group and its routes alive through a loss of carrier.
 std::pair<Hops, size_t> Nexthops::wanted_hops(const PathKey& key) const {
   const Fib& fib = context_.fib;
-  const Group& group = *fib.groups.find(key.first);
+  const Group& group = *context_.groups.find(key.first);
   Hops rest = key.second ? group.hops_for(*key.second) : group.hops;
   std::erase_if(rest, [&](const Hop& hop) { return hop.via == kThisRouter; });
   Hops wanted;
