@@ -16,7 +16,10 @@ class Outbox {
   using Send = std::function<void(AdjacencyId to, std::string_view type, ByteView message)>;
 
   pb::Message& message(AdjacencyId to, Kind kind) { return messages_[{to, kind}]; }
-  void flush(const Send& send);
+  // If `holds_link_states`, those stay behind unless something else for that neighbour may rest on them.
+  void flush(const Send& send, bool holds_link_states = false);
+  bool is_empty() const { return messages_.empty(); }
+  void forget(AdjacencyId neighbor) { messages_.erase({neighbor, Kind::link_state}); }
 
  private:
   std::map<std::pair<AdjacencyId, Kind>, pb::Message> messages_;

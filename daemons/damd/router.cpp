@@ -82,6 +82,7 @@ void Router::on_neighbor_up(const Neighbor& neighbor, Instant /*now*/) {
 void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
   if (names_.erase(neighbor.id) == 0) return;
   if (const auto label = context_.links.at(neighbor.id).label) context_.labels.release(*label, now);
+  context_.outbox.forget(neighbor.id);
   forest_.remove_link(neighbor.id, now);
   timers_.set_no_later_than(Timer::advertise, now + kRepairHeadStart);
   finish(now);
@@ -212,11 +213,12 @@ void Router::flood(const pb::LinkState& state, AdjacencyId except) {
 }
 
 void Router::note_topology_change(Instant now) {
-  timers_.set_no_later_than(Timer::view, now + kGatherTime);
-  if (const auto delay = context_.settings.rebuild_delay) {
-    unsettled_since_ = std::min(unsettled_since_, now);
-    timers_.set(Timer::rebuild, std::min(now + *delay, unsettled_since_ + kLongestUnrest * *delay));
-  }
+  pace_.note_change(database_.all().size(), now);
+  timers_.set_no_later_than(Timer::view, now + kGatherTime + pace_.view_delay());
+  if (!context_.settings.rebuild_delay) return;
+  const Duration delay = std::max(*context_.settings.rebuild_delay, pace_.rebuild_delay());
+  unsettled_since_ = std::min(unsettled_since_, now);
+  timers_.set(Timer::rebuild, std::min(now + delay, unsettled_since_ + kLongestUnrest * delay));
 }
 
 void Router::update_view(Instant now) {
@@ -276,8 +278,12 @@ Instant Router::next_deadline() const {
 
 void Router::finish(Instant now) {
   forest_.update(now);
+  const Instant flood_at = last_flood_ + pace_.flood_spacing();
+  if (flood_at <= now) last_flood_ = now;
   context_.outbox.flush(
-      [this](AdjacencyId to, std::string_view type, ByteView message) { send(to, type, message); });
+      [this](AdjacencyId to, std::string_view type, ByteView message) { send(to, type, message); },
+      flood_at > now);
+  timers_.set(Timer::flood, context_.outbox.is_empty() ? kNever : flood_at);
   if (std::exchange(saved_extent_, context_.labels.extent()) == context_.labels.extent()) return;
   Bytes state(kStateHeading);
   append_big_endian(state, saved_extent_);

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "daemons/damd/forest.hpp"
+#include "daemons/damd/pace.hpp"
 #include "libcore/config/daemon.hpp"
 #include "libcore/engine/router_engine.hpp"
 #include "libcore/engine/timers.hpp"
@@ -18,7 +19,7 @@ class Router final : public RouterEngine {
   }
 
  private:
-  enum class Timer : uint8_t { advertise, reclaim, view, rebuild, replace, heartbeat, purge, count };
+  enum class Timer : uint8_t { advertise, flood, reclaim, view, rebuild, replace, heartbeat, purge, count };
 
   void on_neighbor_up(const Neighbor& neighbor, Instant now) override;
   void on_neighbor_down(const Neighbor& neighbor, Instant now) override;
@@ -55,6 +56,8 @@ class Router final : public RouterEngine {
   uint64_t last_tree_number_ = 0;
   std::map<AdjacencyId, std::unordered_map<uint32_t, TreeId>> names_;  // By each neighbour's handles.
   Timers<Timer> timers_;
+  Pace pace_;
+  Instant last_flood_;
   Instant unsettled_since_ = kNever;
   uint32_t saved_extent_ = 0;
 };

@@ -74,6 +74,20 @@ TEST_CASE("DAM with backups loses no packet that is sent after a cut is noticed,
   }
 }
 
+TEST_CASE("DAM's pacing of a large, restless network holds up no repair, and ends in sound trees") {
+  DamNetwork network(lab::load_topology("grid:9x8"), {.flags = {GENERATE(from_range(kDamRepairs))}});
+  const auto is_healed = [&] {
+    return network.simulator.undelivered(network.simulator.connected_pairs()).empty();
+  };
+  for (const lab::LinkId link : {20U, 45U, 70U, 95U}) {
+    network.simulator.set_cut({link, 0}, lab::Cut::carrier);
+    network.simulator.wait(55ms);
+    CHECK(is_healed());
+    network.simulator.wait(100ms);
+  }
+  network.require_sound();
+}
+
 TEST_CASE("DAM goes quiet in a partition, and rejoins without a new tree") {
   DamNetwork network(
       linked({"e a", "a b", "b c", "c a", "c d", "d b"}),
