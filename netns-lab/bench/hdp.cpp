@@ -31,6 +31,7 @@ class HdpBench {
     for (Process& process : deployment.processes) process.arguments.push_back("--key-file=" + key_file_);
     routers_ = deployment.routers();
     lab_ = Lab::create(std::move(deployment));
+    lab_->stop_recording_faults();
     lab_->start_all();
     lab_->wait_until_routed();
   }

@@ -78,6 +78,7 @@ Topology bench_topology(const BenchOptions& options) {
 
 Contest::Contest(std::string stack, const Topology& topology, const Tuning& tuning)
     : stack_(std::move(stack)), tuning_(tuning), lab_(Lab::create(deploy_stack(stack_, topology, tuning))) {
+  lab_->stop_recording_faults();
   if (!is_peer(stack_)) return;
   prepare_plain_routers(*lab_);
   for (NodeId node = 0; node < routers(); ++node) {

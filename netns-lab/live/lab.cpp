@@ -87,11 +87,18 @@ Lab::~Lab() {
   }
 }
 
+// In a large lab the first daemons would starve the launch of the rest, and then rework their routes for each
+// latecomer. So they are held until all are there.
 void Lab::start_all() {
+  constexpr size_t kManyProcesses = 100;
+  std::vector<ProcessHandle> held;
   for (ProcessId process = 0; process < deployment().processes.size(); ++process) {
+    if (is_running(process)) continue;
     start_process(process);
+    if (deployment().processes.size() > kManyProcesses) held.emplace_back(started_.at(process)).send(SIGSTOP);
     pause_for({});
   }
+  for (const ProcessHandle& process : held) process.send(SIGCONT);
 }
 
 void Lab::wait_until_routed(Duration patience) {
@@ -101,9 +108,10 @@ void Lab::wait_until_routed(Duration patience) {
   std::vector<Probe> missing = connected_pairs();
   const auto routed = [&] {
     check_daemons();
-    // While nothing is routed, one probe says as much as thousands.
-    if (!missing.empty() && !prober_.undelivered({missing.back()}, 5ms + probe_patience() / 20).empty())
-      return false;
+    // While little is routed, a few probes say as much as thousands, and leave the processors to the daemons.
+    std::vector<Probe> sample;
+    for (size_t i = 0; i < missing.size(); i += missing.size() / 64 + 1) sample.push_back(missing[i]);
+    if (!prober_.undelivered(sample, 5ms + probe_patience() / 20).empty()) return false;
     missing = prober_.undelivered(missing, probe_patience() / 4);
     return missing.empty();
   };
@@ -116,7 +124,7 @@ void Lab::apply_faults(const std::vector<EndId>& ends, const Faults& before) {
   netlink::Batch batch;
   for (const EndId end : ends) wiring_.apply(end, before.state(end), faults().state(end), batch);
   wiring_.send(batch);
-  save();
+  if (records_faults_) save();
 }
 
 void Lab::impair(LinkId link, const Impairment& impairment) {

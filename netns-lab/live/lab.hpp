@@ -22,6 +22,8 @@ class Lab final : public Testbed {
   ~Lab() override;
 
   void stay() { sandbox_.stay(); }
+  // Its file is otherwise rewritten just after each fault, which takes a processor from the repair.
+  void stop_recording_faults() { records_faults_ = false; }
   void start_all();
   // Waits until every connected pair has been reached. Throws if a daemon exits, with its last words.
   void wait_until_routed(Duration patience = 120s);
@@ -70,6 +72,7 @@ class Lab final : public Testbed {
   std::list<Flow> flows_;
   std::map<LinkId, Impairment> impairments_;
   std::map<ProcessId, ProcessHandle> started_;  // By this object, and not ended by it.
+  bool records_faults_ = true;
   Duration created_ = monotonic_time();
 };
 

@@ -18,6 +18,12 @@ namespace {
 std::atomic<bool> interrupted;
 std::atomic<pid_t> supervised;
 
+// The descriptor is taken first, so the check vouches for the very process that it stands for.
+os::Fd open_process(const ProcessHandle& process) {
+  os::Fd handle(static_cast<int>(syscall(SYS_pidfd_open, process.pid, 0)));
+  return process.is_alive() ? std::move(handle) : os::Fd();
+}
+
 }  // namespace
 
 std::optional<ProcessHandle> ProcessHandle::of(pid_t pid) {
@@ -46,10 +52,14 @@ bool ProcessHandle::is_alive() const {
   return now && now->start_time == start_time;
 }
 
+void ProcessHandle::send(int signal) const {
+  if (const os::Fd handle = open_process(*this))
+    syscall(SYS_pidfd_send_signal, handle.get(), signal, nullptr, 0);
+}
+
 void ProcessHandle::end(int signal) const {
-  // The descriptor is taken first, so the check vouches for the very process that gets the signal.
-  const os::Fd handle(static_cast<int>(syscall(SYS_pidfd_open, pid, 0)));
-  if (!handle || !is_alive()) return;
+  const os::Fd handle = open_process(*this);
+  if (!handle) return;
   for (const int each : {signal, SIGKILL}) {
     syscall(SYS_pidfd_send_signal, handle.get(), each, nullptr, 0);
     const Duration deadline = monotonic_time() + 30s;

@@ -18,6 +18,7 @@ struct ProcessHandle {
   std::string text() const { return fmt::format("{} {}", pid, start_time); }
 
   bool is_alive() const;
+  void send(int signal) const;
   // Sends the signal and waits for the exit. A process that ignores it for long is killed.
   void end(int signal) const;
 };

@@ -167,36 +167,36 @@ class Soak {
 };
 
 // A daemon that exits by itself fails the test at the next wait.
-void soak(lab::Topology topology, Duration length) {
+void soak(lab::Topology topology, Duration length, size_t parts) {
   const Scratch scratch;
   Soak soak(std::move(topology), scratch);
   const Footprint first = soak.settle();
-  std::vector<Footprint> quarters;
+  std::vector<Footprint> samples;
   size_t rounds = 0;
-  for (const Duration part : {length / 4, length * 3 / 4}) {
-    for (const Duration end = lab::monotonic_time() + part; lab::monotonic_time() < end; ++rounds)
+  while (samples.size() < parts) {
+    for (const Duration end = lab::monotonic_time() + length / parts; lab::monotonic_time() < end; ++rounds)
       soak.do_round();
-    const Footprint& now = quarters.emplace_back(soak.settle());
+    const Footprint& now = samples.emplace_back(soak.settle());
     os::print(
         fmt::format("after {} rounds: {} kB, {} descriptors, {} kernel objects; at first {}, {} and {}\n",
                     rounds, now.memory, now.descriptors, now.kernel_objects, first.memory, first.descriptors,
                     first.kernel_objects));
   }
   // Heaps grow to their working size at first.
-  CHECK(quarters[1].memory < quarters[0].memory * 11 / 10);
-  CHECK(quarters[1].descriptors <= first.descriptors);
-  CHECK(quarters[1].kernel_objects <= first.kernel_objects);
+  CHECK(samples.back().memory < samples.front().memory * 11 / 10);
+  CHECK(samples.back().descriptors <= first.descriptors);
+  CHECK(samples.back().kernel_objects <= first.kernel_objects);
   soak.check_each_protocol();
 }
 
 }  // namespace
 
 TEST_CASE("four protocols survive twenty seconds of random faults") {
-  soak(lab::load_topology("grid:3x2"), 20s);
+  soak(lab::load_topology("grid:3x2"), 20s, 2);
 }
 
 TEST_CASE("four protocols survive twenty minutes of random faults on Geant2001", "[.soak]") {
-  if (!lacks_datasets()) soak(zoo("Geant2001"), 20min);
+  if (!lacks_datasets()) soak(zoo("Geant2001"), 20min, 4);
 }
 
 }  // namespace sb::test
