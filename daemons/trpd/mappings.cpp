@@ -147,13 +147,13 @@ std::map<Mappings::BranchId, std::vector<Prefix>> Mappings::find_exceptions(cons
   std::unordered_map<Prefix, std::set<BranchId>> covers;
   std::unordered_map<GroupId, BranchId> branch_of;
   PrefixLengths lengths;
+  const auto add_cover = [&](const Prefix& prefix, BranchId branch) {
+    if (prefix.length < prefix.address.bits() && covers[prefix].insert(branch).second) lengths.add(prefix);
+  };
   for (const auto& [id, origin] : origins_) {
     branch_of[origin.group] = origin.chosen;
     for (const auto& [branch, offer] : origin.offers) {
-      for (const Prefix& prefix : offer.prefixes) {
-        if (prefix.length < prefix.address.bits() && covers[prefix].insert(branch).second)
-          lengths.add(prefix);
-      }
+      for (const Prefix& prefix : offer.prefixes) add_cover(prefix, branch);
     }
   }
   std::map<BranchId, std::vector<Prefix>> exceptions;

@@ -12,7 +12,7 @@ namespace {
 void set_timer(const os::Fd& timer, Duration first, Duration interval) {
   const auto split = [](Duration time) { return timespec{time / 1s, (time % 1s).count()}; };
   const itimerspec setting{split(interval), split(first)};
-  timerfd_settime(timer.get(), TFD_TIMER_ABSTIME, &setting, nullptr);
+  std::ignore = timerfd_settime(timer.get(), TFD_TIMER_ABSTIME, &setting, nullptr);
 }
 
 }  // namespace

@@ -63,8 +63,8 @@ void edit_group_at_random(Fib& fib) {
     return;
   }
   fib.groups.set(id, {.hops = {{AdjacencyId{1 + some_below(3)}}}});
-  for (uint32_t number = some_below(40), left = some_below(12); left > 0; --left)
-    fib.set_route(prefix(number + left), id);
+  const uint32_t first = some_below(40);
+  for (uint32_t left = some_below(12); left > 0; --left) fib.set_route(prefix(first + left), id);
 }
 
 auto contents_of(const Fib& fib) {
