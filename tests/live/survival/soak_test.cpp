@@ -57,7 +57,7 @@ class Soak {
       CHECK(lab().wait_until([&] { return lab().undelivered(pairs).empty(); }, kPatience));
       for (lab::NodeId node = 0; node < routers(); ++node) {
         const auto handle = lab().handle_of(lab().deployment().find_process(node, program));
-        kill(handle.value().pid, SIGTERM);
+        handle.value().send(SIGTERM);
       }
       for (lab::NodeId node = 0; node < routers(); ++node)
         lab().end_process(lab().deployment().find_process(node, program), lab::Testbed::Ending::stop);
@@ -118,14 +118,14 @@ class Soak {
                  fmt::format("ip link del sb-{}; tc qdisc del dev e0 clsact; sysctl -w net.ipv4.ip_forward=0",
                              owner.name)});
     } else if (kind == 2) {
-      kill(handle->pid, SIGSTOP);
+      handle->send(SIGSTOP);
       stalled_.insert(process);
     } else {
       handle->end(std::array{SIGKILL, SIGTERM, SIGUSR1}.at(kind - 3));
       lab().end_process(process, lab::Testbed::Ending::stop);
     }
     return [this, process, handle] {
-      if (stalled_.erase(process) != 0) kill(handle->pid, SIGCONT);
+      if (stalled_.erase(process) != 0) handle->send(SIGCONT);
       lab().start_process(process);
     };
   }
@@ -167,36 +167,36 @@ class Soak {
 };
 
 // A daemon that exits by itself fails the test at the next wait.
-void soak(lab::Topology topology, Duration length, size_t parts) {
+void soak(lab::Topology topology, Duration length) {
   const Scratch scratch;
   Soak soak(std::move(topology), scratch);
   const Footprint first = soak.settle();
-  std::vector<Footprint> samples;
+  std::vector<Footprint> quarters;
   size_t rounds = 0;
-  while (samples.size() < parts) {
-    for (const Duration end = lab::monotonic_time() + length / parts; lab::monotonic_time() < end; ++rounds)
+  while (quarters.size() < 4) {
+    for (const Duration end = lab::monotonic_time() + length / 4; lab::monotonic_time() < end; ++rounds)
       soak.do_round();
-    const Footprint& now = samples.emplace_back(soak.settle());
+    const Footprint& now = quarters.emplace_back(soak.settle());
     os::print(
         fmt::format("after {} rounds: {} kB, {} descriptors, {} kernel objects; at first {}, {} and {}\n",
                     rounds, now.memory, now.descriptors, now.kernel_objects, first.memory, first.descriptors,
                     first.kernel_objects));
   }
   // Heaps grow to their working size at first.
-  CHECK(samples.back().memory < samples.front().memory * 11 / 10);
-  CHECK(samples.back().descriptors <= first.descriptors);
-  CHECK(samples.back().kernel_objects <= first.kernel_objects);
+  CHECK(quarters.back().memory < quarters.front().memory * 11 / 10);
+  CHECK(quarters.back().descriptors <= first.descriptors);
+  CHECK(quarters.back().kernel_objects <= first.kernel_objects);
   soak.check_each_protocol();
 }
 
 }  // namespace
 
 TEST_CASE("four protocols survive twenty seconds of random faults") {
-  soak(lab::load_topology("grid:3x2"), 20s, 2);
+  soak(lab::load_topology("grid:3x2"), 20s);
 }
 
 TEST_CASE("four protocols survive twenty minutes of random faults on Geant2001", "[.soak]") {
-  if (!lacks_datasets()) soak(zoo("Geant2001"), 20min, 4);
+  if (!lacks_datasets()) soak(zoo("Geant2001"), 20min);
 }
 
 }  // namespace sb::test
