@@ -88,6 +88,18 @@ TEST_CASE("DAM's pacing of a large, restless network holds up no repair, and end
   network.require_sound();
 }
 
+TEST_CASE("DAM's new trees wait longer than --rebuild-delay only in a network of more than 64 routers") {
+  const auto [source, is_paced] = GENERATE(std::pair("grid:8x8", false), std::pair("grid:9x8", true));
+  DamNetwork network(lab::load_topology(source), {.flags = {"--rebuild-delay=10ms"}, .egresses = {"r1"}});
+  const auto number = [&] { return network.tree("r1", "r1")["number"]; };
+  const std::string before = number();
+  network.cut("r1", "r2");
+  network.simulator.wait(150ms);
+  CHECK((number() == before) == is_paced);
+  network.settle();
+  CHECK(number() != before);
+}
+
 TEST_CASE("DAM goes quiet in a partition, and rejoins without a new tree") {
   DamNetwork network(
       linked({"e a", "a b", "b c", "c a", "c d", "d b"}),
