@@ -237,7 +237,7 @@ bool Tree::is_usable(AdjacencyId link) const {
   return peer != nullptr && peer->label && is_downhill(*peer);
 }
 
-Hops Tree::hops() const {
+NextHops Tree::hops() const {
   const Peer* primary = find(downstream_);
   if (!is_usable(downstream_)) return {};
   std::vector<const Peer*> chosen{primary};
@@ -250,10 +250,10 @@ Hops Tree::hops() const {
   });
   const std::optional<Hop> last_resort = holds_backups() ? bypass(*primary) : std::nullopt;
   chosen.resize(std::min(chosen.size(), kMaxHops - (last_resort ? 1 : 0)));
-  Hops hops;
+  NextHops hops;
   for (const Peer* peer : chosen)
-    hops.push_back({peer->link.id, peer->label == kPop ? LabelStack() : LabelStack{*peer->label}});
-  if (last_resort) hops.push_back(*last_resort);
+    hops.add_backup({peer->link.id, peer->label == kPop ? LabelStack() : LabelStack{*peer->label}});
+  if (last_resort) hops.add_backup(*last_resort);
   return hops;
 }
 

@@ -82,7 +82,7 @@ class Tree {
   bool is_ready() const;
   bool is_finished(Instant now) const;
   // The downstream neighbour, then the backups.
-  Hops hops() const;
+  NextHops hops() const;
   // The most labels that a packet may carry anywhere on this tree.
   uint32_t depth() const { return holds_backups() ? LabelStack::kMaxDepth : 1; }
 

@@ -178,15 +178,14 @@ Group Rib::group_for(Epoch origin) const {
   for (; next != paths.end() && group.hops.size() < settings_.multipath &&
          cost_of(**next) == cost_of(*paths.front());
        ++next) {
-    group.hops.push_back({(*next)->peer, {}});
+    group.hops.add_sharing({(*next)->peer, {}});
   }
-  group.equal_hops = static_cast<uint32_t>(group.hops.size());
   if (next == paths.end() || group.hops.size() == kMaxHops) return group;
   // One that avoids the next router survives that router's failure too.
   const auto apart = std::find_if(next, paths.end(), [&](const Path* path) {
     return !passes(*path, paths.front()->waypoints.front().router);
   });
-  group.hops.push_back({(*(apart != paths.end() ? apart : next))->peer, {}});
+  group.hops.add_backup({(*(apart != paths.end() ? apart : next))->peer, {}});
   return group;
 }
 

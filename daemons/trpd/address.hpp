@@ -2,7 +2,7 @@
 // "A Novel Approach to Interior Gateway Routing", 2013. docs/trp.md says where we depart from it.
 #pragma once
 
-#include "libcore/fib/hop.hpp"
+#include "libcore/fib/next_hops.hpp"
 #include "libcore/types/allocation.hpp"
 
 namespace sb::trp {

@@ -196,11 +196,11 @@ bool Backbone::update(uint32_t number, const Crossings& crossings) {
   return std::exchange(changed_, false);
 }
 
-Hops Backbone::hops_through(RouterId neighbor, RouterId destination, Use use) const {
+std::vector<Hop> Backbone::hops_through(RouterId neighbor, RouterId destination, Use use) const {
   std::vector<AdjacencyId> links = neighbors_;
   std::erase_if(links, [&](AdjacencyId id) { return peers_.at(id).id != neighbor; });
   std::ranges::stable_sort(links, {}, [&](AdjacencyId id) { return peers_.at(id).cost; });
-  Hops hops;
+  std::vector<Hop> hops;
   for (const AdjacencyId id : links) hops.push_back({id, {}});
   if (hops.empty()) hops.push_back(crossings_.at(neighbor).hop);
   for (Hop& hop : hops) {
@@ -222,15 +222,17 @@ void Backbone::compute_routes() {
     if (destination == self || !tree.reaches(self)) continue;
     const RouterId id = map.ids[destination];
     const RouterId next = map.ids[tree.next(self)];
-    Route route{roots_.at(id).state.number(), tree.distance(self), hops_through(next, id, Use::ordinary),
-                hops_through(next, id, Use::repair).front()};
+    Route route{
+        roots_.at(id).state.number(), tree.distance(self), {}, hops_through(next, id, Use::repair).front()};
     std::optional<graph::Vertex> alternate;
     for (const graph::Arc& arc : map.graph.arcs(self)) {
       if (arc.to == tree.next(self) || tree.passes(arc.to, self)) continue;
       if (!alternate || tree.distance(arc.to) < tree.distance(*alternate)) alternate = arc.to;
     }
-    route.hops.resize(std::min(route.hops.size(), kMaxHops - 1));
-    if (alternate) route.hops.push_back(hops_through(map.ids[*alternate], id, Use::repair).front());
+    for (const Hop& hop : hops_through(next, id, Use::ordinary)) {
+      if (route.hops.size() < kMaxHops - 1) route.hops.add_backup(hop);
+    }
+    if (alternate) route.hops.add_backup(hops_through(map.ids[*alternate], id, Use::repair).front());
     if (!numbers.insert(route.number).second) duplicates_.push_back(route.number);
     routes_[id] = std::move(route);
   }

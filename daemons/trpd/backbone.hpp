@@ -18,7 +18,7 @@ class Backbone {
   struct Route {
     uint32_t number = 0;
     uint64_t cost = 0;
-    Hops hops;       // The shortest path, then a loop-free alternate.
+    NextHops hops;   // The shortest path, then a loop-free alternate.
     Hop repair_hop;  // The first of those, for a packet that is being repaired.
   };
   struct Root {
@@ -57,7 +57,7 @@ class Backbone {
   void greet_new_neighbors();
   void choose_crossings(const Crossings& offered);
   void compute_routes();
-  Hops hops_through(RouterId neighbor, RouterId destination, Use use) const;
+  std::vector<Hop> hops_through(RouterId neighbor, RouterId destination, Use use) const;
 
   RouterId self_;
   uint64_t sequence_;

@@ -55,7 +55,7 @@ void Mappings::retire(AdjacencyId child, bool is_reachable, Instant now) {
   touched_.insert(branch.origins.begin(), branch.origins.end());
 }
 
-void Mappings::set_hops(AdjacencyId child, const Hops& hops, uint32_t digit) {
+void Mappings::set_hops(AdjacencyId child, const NextHops& hops, uint32_t digit) {
   Branch& branch = branches_.at(live_.at(child));
   branch.digit = digit;
   if (std::exchange(branch.hops, hops) != hops) touched_.insert(branch.origins.begin(), branch.origins.end());
@@ -114,7 +114,7 @@ void Mappings::refresh(RouterId id, uint32_t mtu) {
   // A backup leads only as far as the child, which has the mapping too.
   Group group{.hops = branch.hops, .mtu = mtu};
   for (const uint32_t digit : mine.digits) {
-    LabelStack& labels = group.hops.at(0).labels;
+    LabelStack& labels = group.hops.front().labels;
     if (digit != 0 && labels.size() < kMaxStepsDown) labels.push_back(label_for(Step::down, digit));
   }
   routes_.set(origin.group, std::move(group),

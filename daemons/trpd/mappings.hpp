@@ -33,7 +33,7 @@ class Mappings {
   bool handle_registrations(AdjacencyId child, const proto::trp::Registrations& message, bool is_inside);
   // Without a way left to reach the child, its registrations go at once.
   void retire(AdjacencyId child, bool is_reachable, Instant now);
-  void set_hops(AdjacencyId child, const Hops& hops, uint32_t digit);
+  void set_hops(AdjacencyId child, const NextHops& hops, uint32_t digit);
   // `padding` is the number of zeros that end our address.
   void set_parent(std::optional<AdjacencyId> parent, size_t padding);
   // Writes the FIB and tells the parent. Returns whether any prefix has come or gone.
@@ -58,7 +58,7 @@ class Mappings {
     bool operator==(const Registration&) const = default;
   };
   struct Branch {
-    Hops hops;
+    NextHops hops;
     uint32_t digit = 0;
     bool is_inside = false;
     Instant expires = kNever;

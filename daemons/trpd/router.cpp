@@ -104,7 +104,7 @@ void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
   peers_.erase(neighbor.id);
   attachment_.handle_peer_lost(neighbor.id);
   // If the link returns, this neighbour may be beneath us.
-  std::erase_if(upward_, [&](const Hop& hop) { return hop.via == neighbor.id; });
+  upward_ = upward_.without([&](const Hop& hop) { return hop.via == neighbor.id; });
   if (registered_with_ == neighbor.id) {
     registered_with_.reset();
     mappings_.set_parent(std::nullopt, 0);
@@ -231,9 +231,11 @@ void Router::refresh(Instant now) {
   for (uint32_t i = 0; i < settings_.mappings.size(); ++i) {
     const auto way = tables().way_to(settings_.mappings[i].second, Use::ordinary);
     const auto hop = way ? way->hop() : std::nullopt;
-    Group group{.hops = upward_, .mtu = mtu()};
-    if (hop) group.hops.insert(group.hops.begin(), *hop);
-    group.hops.resize(std::min(group.hops.size(), kMaxHops));
+    Group group{.mtu = mtu()};
+    if (hop) group.hops.add_sharing(*hop);
+    for (const Hop& backup : upward_) {
+      if (group.hops.size() < kMaxHops) group.hops.add_backup(backup);
+    }
     routes_.set(GroupId{kFirstConfiguredGroup + i}, group, rank_of(Claim::configured),
                 hop ? std::vector{settings_.mappings[i].first} : std::vector<Prefix>());
   }
@@ -255,7 +257,7 @@ void Router::refresh_upward(Instant now) {
   } else if (timers_.take_due(Timer::orphaned, now)) {
     log(LogLevel::warning, "no tier-1 router is reachable, so this router has no address");
     had_parent_ = false;
-    upward_.clear();
+    upward_ = {};
     exceptions_.clear();
     mappings_.set_parent(registered_with_ = std::nullopt, 0);
   } else if (had_parent_) {
@@ -322,7 +324,7 @@ GroupId Router::group_of_root(RouterId root) {
 
 // A label that is no longer wanted stays as it was for the grace time, for the packets that still carry it.
 void Router::refresh_labels(Instant now) {
-  const std::map<Label, Hops> wanted = tables().labels(crossings_);
+  const std::map<Label, NextHops> wanted = tables().labels(crossings_);
   for (const auto& [label, hops] : wanted) {
     fib().labels.set(label, hops);
     leaving_labels_.erase(label);

@@ -72,7 +72,7 @@ class Router final : public RouterEngine, private Outbox {
   Crossings crossings_;
   Timers<Timer> timers_;
 
-  Hops upward_;  // Outlives the address by the grace time.
+  NextHops upward_;  // Outlives the address by the grace time.
   bool had_parent_ = false;
   std::optional<AdjacencyId> registered_with_;
   std::vector<Prefix> exceptions_;

@@ -3,8 +3,8 @@
 namespace sb::trp {
 namespace {
 
-void add_hop(Hops& hops, const Hop& hop) {
-  if (hops.size() < kMaxHops && std::ranges::count(hops, hop.via, &Hop::via) == 0) hops.push_back(hop);
+void add_hop(NextHops& hops, const Hop& hop) {
+  if (hops.size() < kMaxHops && std::ranges::count(hops, hop.via, &Hop::via) == 0) hops.add_backup(hop);
 }
 
 // The steps to an address from a neighbour: downwards from any of its addresses, or else from its primary
@@ -81,10 +81,10 @@ std::optional<Tables::Way> Tables::way_inside(const Digits& address) const {
   return std::nullopt;
 }
 
-Hops Tables::up() const {
-  Hops hops;
+NextHops Tables::up() const {
+  NextHops hops;
   if (!attachment_.parent()) return hops;
-  hops.push_back({*attachment_.parent(), {}});
+  hops.add_sharing({*attachment_.parent(), {}});
   for (const auto& [id, peer] : peers_) {
     if (attachment_.is_uplink(peer)) add_hop(hops, {id, {}});
   }
@@ -95,9 +95,9 @@ Hops Tables::up() const {
   return hops;
 }
 
-Hops Tables::down(AdjacencyId child) const {
+NextHops Tables::down(AdjacencyId child) const {
   const Peer& target = peers_.at(child);
-  Hops hops{{child, {}}};
+  NextHops hops{{child, {}}};
   for (const auto& [id, peer] : peers_) {
     if (peer.id == target.id) add_hop(hops, {id, {}});
   }
@@ -138,15 +138,15 @@ Crossings Tables::crossings(RouterId own_root) const {
   return best;
 }
 
-std::map<Label, Hops> Tables::labels(const Crossings& crossings) const {
-  std::map<Label, Hops> table;
-  const auto add = [&](Step step, uint32_t number, const Hops& hops, const Hop& repair) {
+std::map<Label, NextHops> Tables::labels(const Crossings& crossings) const {
+  std::map<Label, NextHops> table;
+  const auto add = [&](Step step, uint32_t number, const NextHops& hops, const Hop& repair) {
     table.try_emplace(label_for(step, number), hops);
-    table.try_emplace(label_for(step, number, Use::repair), Hops{repair});
+    table.try_emplace(label_for(step, number, Use::repair), NextHops{repair});
   };
   if (const auto parent = attachment_.parent()) {
     // The steps beneath this one count from the primary parent, so only a way to that very router will do.
-    Hops hops{{*parent, {}}};
+    NextHops hops{{*parent, {}}};
     for (const auto& [id, peer] : peers_) {
       if (peer.id == peers_.at(*parent).id) add_hop(hops, {id, {}});
       if (kind_of(peer) == "trunk" &&

@@ -28,12 +28,12 @@ class Tables {
   std::optional<Way> way_inside(const Digits& address) const;
 
   // The primary parent; then other uplinks; then a trunk neighbour's parent (Figure 6).
-  Hops up() const;
+  NextHops up() const;
   // The link itself; then a parallel one, a sibling's trunk (Figure 7), or the child's other address.
-  Hops down(AdjacencyId child) const;
+  NextHops down(AdjacencyId child) const;
   // The best way into each other tree, from our own links and from what our children report.
   Crossings crossings(RouterId own_root) const;
-  std::map<Label, Hops> labels(const Crossings& crossings) const;
+  std::map<Label, NextHops> labels(const Crossings& crossings) const;
 
   std::string_view kind_of(const Peer& peer) const;
 

@@ -11,7 +11,7 @@ constexpr size_t kRoutesSampled = 1024;
 bool relied_on(const Group& group, AdjacencyId failed, const Fib& fib) {
   for (size_t i = 0; i < group.hops.size(); ++i) {
     if (group.hops[i].via == failed) return true;
-    if (i + 1 >= group.equal_hops && fib.liveness(group.hops[i].via) == Liveness::up) return false;
+    if (i + 1 >= group.hops.sharing().size() && fib.liveness(group.hops[i].via) == Liveness::up) return false;
   }
   return false;
 }

@@ -12,17 +12,17 @@ Words label_words(const LabelStack& labels) {
 }
 
 // Appends the columns via, interface, out_labels, state and backups.
-void add_hop_cells(std::vector<Value>& row, const Hops& hops, const Fib& fib,
+void add_hop_cells(std::vector<Value>& row, const NextHops& hops, const Fib& fib,
                    const NeighborTable& neighbors) {
   const Hop* chosen = fib.choose(hops);
   const Neighbor* neighbor = chosen != nullptr ? neighbors.find(chosen->via) : nullptr;
   if (neighbor != nullptr) {
     row.insert(row.end(), {to_string(neighbor->router_id), neighbors.port(neighbor->port)->name,
-                           label_words(chosen->labels), chosen == hops.data() ? "primary" : "backup"});
+                           label_words(chosen->labels), chosen == hops.begin() ? "primary" : "backup"});
   } else if (const Adjacency* adjacency = chosen != nullptr ? fib.adjacencies.find(chosen->via) : nullptr;
              adjacency != nullptr && adjacency->gateway) {
     row.insert(row.end(), {to_string(*adjacency->gateway), neighbors.port(adjacency->port)->name, Words{},
-                           chosen == hops.data() ? "primary" : "backup"});
+                           chosen == hops.begin() ? "primary" : "backup"});
   } else {
     row.insert(row.end(), {Value(), Value(), Words{}, chosen != nullptr ? "local" : "unreachable"});
   }
@@ -53,10 +53,11 @@ std::string reason_for_choice(const Group& group, const Hop* chosen, const Fib& 
   if (chosen == nullptr) return "every hop is down";
   if (fib.liveness(chosen->via) == Liveness::suspect)
     return "its neighbour is suspect, but no other hop is up";
-  if (chosen != group.hops.data())
+  if (chosen != group.hops.begin())
     return fmt::format("the primary is {}, and this is the first backup that is up",
                        to_string(fib.liveness(group.hops.front().via)));
-  if (group.equal_hops > 1) return fmt::format("the first {} hops share the traffic", group.equal_hops);
+  if (const size_t sharing = group.hops.sharing().size(); sharing > 1)
+    return fmt::format("the first {} hops share the traffic", sharing);
   return "the primary is up";
 }
 
@@ -152,8 +153,7 @@ void explain_choice(const Group& group, const Fib& fib, const NeighborTable& nei
     route.field("on_failure", Value());
     return;
   }
-  Hops others = group.hops;
-  std::erase_if(others, [&](const Hop& hop) { return hop.via == chosen->via; });
+  const NextHops others = group.hops.without([&](const Hop& hop) { return hop.via == chosen->via; });
   const Hop* next = fib.choose(others);
   route.field("on_failure", next != nullptr
                                 ? describe(*next, neighbors) + " takes over at once"
@@ -162,7 +162,8 @@ void explain_choice(const Group& group, const Fib& fib, const NeighborTable& nei
 
 Table hops_view(const Group& group, const Fib& fib, const NeighborTable& neighbors) {
   Table table{"hops", {"dscp", "role", "hop", "state", "in_use"}};
-  const auto add_rows = [&](const Value& dscp, const Hops& hops, size_t primaries) {
+  const auto add_rows = [&](const Value& dscp, const NextHops& hops) {
+    const size_t primaries = hops.sharing().size();
     for (size_t i = 0; i < hops.size(); ++i) {
       const Liveness state = fib.liveness(hops[i].via);
       table.add_row({dscp, i < primaries ? "primary" : "backup", describe(hops[i], neighbors),
@@ -170,8 +171,8 @@ Table hops_view(const Group& group, const Fib& fib, const NeighborTable& neighbo
                      &hops[i] == fib.choose(hops) || (i < primaries && state == Liveness::up)});
     }
   };
-  add_rows({}, group.hops, group.equal_hops);
-  for (const auto& [dscp, hops] : group.classes) add_rows(raw(dscp), hops, 1);
+  add_rows({}, group.hops);
+  for (const auto& [dscp, hops] : group.classes) add_rows(raw(dscp), hops);
   return table;
 }
 

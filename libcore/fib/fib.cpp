@@ -38,7 +38,7 @@ Liveness Fib::liveness(AdjacencyId id) const {
   return adjacency != nullptr ? adjacency->liveness : Liveness::down;
 }
 
-const Hop* Fib::choose(const Hops& hops) const {
+const Hop* Fib::choose(std::span<const Hop> hops) const {
   const Hop* suspect = nullptr;
   for (const Hop& hop : hops) {
     const Liveness state = liveness(hop.via);

@@ -3,8 +3,8 @@
 //   prefix -> group -> hops      a packet enters: push the hop's labels
 //   label  ---------> hops       a labelled packet: replace the top label with the hop's (none: pop)
 //
-// Hops are in order of preference and name adjacencies. A failure changes one adjacency and nothing else, so
-// its cost does not depend on the number of prefixes or labels.
+// Hops name adjacencies. A failure changes one adjacency and nothing else, so its cost does not depend on the
+// number of prefixes or labels.
 #pragma once
 
 #include <algorithm>
@@ -12,7 +12,7 @@
 #include <unordered_map>
 #include <utility>
 
-#include "libcore/fib/hop.hpp"
+#include "libcore/fib/next_hops.hpp"
 #include "libcore/fib/prefix_lengths.hpp"
 #include "libcore/fib/rate_limit.hpp"
 
@@ -22,15 +22,14 @@ enum class GroupId : uint32_t {};
 
 // How packets for some prefixes enter the network.
 struct Group {
-  Hops hops;
-  std::map<Dscp, Hops> classes;  // Other hops for some DSCP values.
+  NextHops hops;
+  std::map<Dscp, NextHops> classes;  // Other hops for some DSCP values.
   // The largest IP packet that fits everywhere on the way, under the deepest stack, backups included.
-  uint32_t mtu = 1500;      // Zero: no limit, because nothing is pushed.
-  uint32_t equal_hops = 1;  // So many of the first hops may share the traffic.
+  uint32_t mtu = 1500;  // Zero: no limit, because nothing is pushed.
   // For all its prefixes and classes together. Each hop must then push a label that is the group's alone.
   std::optional<RateLimit> limit;
 
-  const Hops& hops_for(Dscp dscp) const {
+  const NextHops& hops_for(Dscp dscp) const {
     const auto found = classes.find(dscp);
     return found == classes.end() ? hops : found->second;
   }
@@ -89,7 +88,7 @@ class Fib {
  public:
   TrackedMap<AdjacencyId, Adjacency> adjacencies;
   TrackedMap<GroupId, Group> groups;
-  TrackedMap<Label, Hops> labels;
+  TrackedMap<Label, NextHops> labels;
 
   // A route's group must exist by the time that the changes are taken.
   void set_route(const Prefix& prefix, GroupId group);
@@ -98,8 +97,8 @@ class Fib {
 
   // The group of the longest prefix that holds the address.
   const Group* lookup(const IpAddress& address) const;
-  // The hop that carries traffic now, or null.
-  const Hop* choose(const Hops& hops) const;
+  // The first hop that carries traffic now, or null.
+  const Hop* choose(std::span<const Hop> hops) const;
   Liveness liveness(AdjacencyId id) const;
 
   bool has_changes() const;

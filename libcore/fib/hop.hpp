@@ -61,10 +61,6 @@ struct Hop {
   bool operator==(const Hop&) const = default;
 };
 
-// The primary, then its backups. Traffic takes the first that is up, or failing that the first suspect.
-using Hops = std::vector<Hop>;
-inline constexpr size_t kMaxHops = 4;
-
 inline constexpr uint32_t kLabelSize = 4;
 
 // A label stack entry (RFC 3032), in host order.

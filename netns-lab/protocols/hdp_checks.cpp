@@ -157,9 +157,9 @@ class Survey {
       journey.ports.push_back(topology_.nodes[node].ports.at(raw(adjacency.port) - raw(interface_index(0))));
       node = owner_of(adjacency.mac).first;
       journey.routers.push_back(topology_.nodes[node].id);
-      const Hops* next = agents_.contains(node)
-                             ? simulator_.fib(agents_.at(node))->labels.find(*hop.labels.begin())
-                             : nullptr;
+      const NextHops* next = agents_.contains(node)
+                                 ? simulator_.fib(agents_.at(node))->labels.find(*hop.labels.begin())
+                                 : nullptr;
       if (next == nullptr) return journey;
       hop = next->front();
     }
@@ -190,7 +190,7 @@ class Survey {
       inspection_.report("path", "{} is slower than its bound", name);
     const Words& prefixes = std::get<Words>(paths.at(row, "prefixes").data);
     if (prefixes.empty()) return;
-    const Hops& hops =
+    const NextHops& hops =
         simulator_.fib(agents_.at(source))->lookup(parse_prefix(prefixes.front()).address)->hops;
     std::set<LinkId> links;
     for (size_t leg = 0; leg < hops.size(); ++leg) {

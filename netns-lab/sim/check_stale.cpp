@@ -49,7 +49,7 @@ class StaleChecker {
   }
 
  private:
-  void check_hops(const Hops& hops) const {
+  void check_hops(const NextHops& hops) const {
     for (const Hop& hop : hops) {
       if (fib_.liveness(hop.via) == Liveness::down) {
         report("has a hop through a neighbour that is gone");

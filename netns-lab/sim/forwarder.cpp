@@ -12,7 +12,7 @@ std::string_view describe(Fate fate) {
 }
 
 // Consumes the top label, if there is one.
-std::pair<const Fib*, const Hops*> Forwarder::look_up(Packet& packet, const Probe& probe) const {
+std::pair<const Fib*, const NextHops*> Forwarder::look_up(Packet& packet, const Probe& probe) const {
   for (const ForwardingTable& table : tables_[packet.at]) {
     if (table.fib == nullptr) continue;
     if (packet.labels.empty()) {
@@ -20,7 +20,7 @@ std::pair<const Fib*, const Hops*> Forwarder::look_up(Packet& packet, const Prob
         return {table.fib, &group->hops_for(probe.dscp)};
       }
     } else if (table.allocation.labels.contains(packet.labels.back())) {
-      const Hops* hops = table.fib->labels.find(packet.labels.back());
+      const NextHops* hops = table.fib->labels.find(packet.labels.back());
       packet.labels.pop_back();
       return {table.fib, hops};
     }
@@ -39,7 +39,7 @@ std::optional<std::pair<EndId, EndId>> Forwarder::ends_of(NodeId node, const Adj
   return ends.first.link == ends.second.link ? std::optional(ends) : std::nullopt;
 }
 
-const Hop* Forwarder::choose(NodeId node, const Fib& fib, const Hops& hops) const {
+const Hop* Forwarder::choose(NodeId node, const Fib& fib, const NextHops& hops) const {
   if (!foresight_) return fib.choose(hops);
   const auto found = std::ranges::find_if(hops, [&](const Hop& hop) {
     if (hop.via == kThisRouter) return true;

@@ -47,8 +47,8 @@ class Forwarder {
   Walk walk(const Probe& probe, Trace* trace = nullptr) const { return walk({probe.from, {}}, probe, trace); }
 
  private:
-  std::pair<const Fib*, const Hops*> look_up(Packet& packet, const Probe& probe) const;
-  const Hop* choose(NodeId node, const Fib& fib, const Hops& hops) const;
+  std::pair<const Fib*, const NextHops*> look_up(Packet& packet, const Probe& probe) const;
+  const Hop* choose(NodeId node, const Fib& fib, const NextHops& hops) const;
   std::optional<std::pair<EndId, EndId>> ends_of(NodeId node, const Adjacency& adjacency) const;
 
   const Topology& topology_;

@@ -28,7 +28,7 @@ TEST_CASE("the FIB reports each real change once, and a copy can follow it") {
 }
 
 TEST_CASE("traffic takes the first hop that is up, or else the first suspect") {
-  const Hops hops{{AdjacencyId{1}, {}}, {AdjacencyId{2}, {}}};
+  const NextHops hops{{AdjacencyId{1}, {}}, {AdjacencyId{2}, {}}};
   const auto chosen = [&](Liveness first, Liveness second) {
     Fib fib;
     fib.adjacencies.set(AdjacencyId{1}, {.liveness = first});
@@ -42,6 +42,27 @@ TEST_CASE("traffic takes the first hop that is up, or else the first suspect") {
   CHECK(chosen(suspect, down) == 1);
   CHECK(chosen(down, suspect) == 2);
   CHECK(chosen(down, down) == 0);
+}
+
+TEST_CASE("next hops keep those that share the traffic apart from their backups") {
+  const auto hop = [](uint32_t via) { return Hop{AdjacencyId{via}, {}}; };
+  const auto vias = [](std::span<const Hop> hops) {
+    std::vector<uint32_t> numbers;
+    for (const Hop& each : hops) numbers.push_back(raw(each.via));
+    return numbers;
+  };
+  using Vias = std::vector<uint32_t>;
+  NextHops hops{hop(1), hop(2), hop(3)};
+  hops.add_sharing(hop(4));
+  CHECK(vias(hops.sharing()) == Vias{1, 4});
+  CHECK(vias(hops.backups()) == Vias{2, 3});
+  CHECK(vias(hops) == Vias{1, 4, 2, 3});
+  CHECK(hops != NextHops{hop(1), hop(4), hop(2), hop(3)});
+
+  const NextHops one_left = hops.without([&](const Hop& each) { return each == hop(1); });
+  CHECK(one_left == NextHops{hop(4), hop(2), hop(3)});
+  CHECK(one_left.without([&](const Hop& each) { return each == hop(4); }) == NextHops{hop(2), hop(3)});
+  CHECK(hops.without([](const Hop&) { return true; }) == NextHops{});
 }
 
 }  // namespace sb::test

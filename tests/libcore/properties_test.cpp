@@ -36,7 +36,7 @@ Prefix some_prefix() {
 // Keys are few, so that edits meet.
 void edit_at_random(Fib& fib) {
   const uint32_t key = 1 + some_below(6);
-  const Hops hops{{AdjacencyId{some_below(4)}, {Label{some_below(3)}}}};
+  const NextHops hops{{AdjacencyId{some_below(4)}, {Label{some_below(3)}}}};
   const Prefix prefix = Prefix::of(IpAddress::v4(key << 24), static_cast<uint8_t>(6 + key % 3));
   const std::array<std::function<void()>, 8> edits{
       [&] { fib.adjacencies.set(AdjacencyId{key}, {.liveness = static_cast<Liveness>(some_below(3))}); },
@@ -241,7 +241,7 @@ TEST_CASE("a kernel that follows the shared groups has every route on the FIB's 
   CHECK(holds([] {
     Fib fib;
     kernel::SharedGroups shared(fib);
-    std::map<GroupId, Hops> kernel_groups;
+    std::map<GroupId, NextHops> kernel_groups;
     std::map<Prefix, GroupId> kernel_routes;
     for (int turn = 0; turn < 12; ++turn) {
       for (int edit = 0; edit < 3; ++edit) edit_group_at_random(fib);

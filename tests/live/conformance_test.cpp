@@ -108,7 +108,7 @@ TEST_CASE_METHOD(Rig, "labels are pushed, swapped and popped, up to eight deep",
     beneath += fmt::format(" {}", label);
   }
 
-  const auto through_b = [&](std::initializer_list<uint32_t> pushed, const Hops& at_b) {
+  const auto through_b = [&](std::initializer_list<uint32_t> pushed, const NextHops& at_b) {
     at(kA).route(kC, {via(kB, pushed)});
     at(kB).label(101, at_b);
   };

@@ -67,7 +67,8 @@ void Plane::apply() {
   lab_.sandbox().inside(router_, [&] { plane->apply(fib.take_changes()); });
 }
 
-void Plane::route(Router destination, const Hops& hops, const std::map<Dscp, Hops>& classes, uint32_t mtu) {
+void Plane::route(Router destination, const NextHops& hops, const std::map<Dscp, NextHops>& classes,
+                  uint32_t mtu) {
   const GroupId group{static_cast<uint32_t>(destination)};
   fib.groups.set(group, {hops, classes, mtu});
   for (const Family family : kFamilies)
@@ -75,7 +76,7 @@ void Plane::route(Router destination, const Hops& hops, const std::map<Dscp, Hop
   apply();
 }
 
-void Plane::label(uint32_t label, const Hops& hops) {
+void Plane::label(uint32_t label, const NextHops& hops) {
   fib.labels.set(Label{label}, hops);
   apply();
 }

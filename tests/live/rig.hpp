@@ -18,7 +18,7 @@ inline constexpr Duration kPatience = 60s;
 
 DataplaneKind dataplane_under_test();
 Hop via(Router neighbor, std::initializer_list<uint32_t> labels = {});
-inline const Hops kPopHere{{kThisRouter, {}}};  // NOLINT(readability-identifier-naming)
+inline const NextHops kPopHere{{kThisRouter, {}}};  // NOLINT(readability-identifier-naming)
 
 // One daemon's data plane on one router.
 class Plane {
@@ -29,9 +29,9 @@ class Plane {
   Plane& operator=(const Plane&) = delete;
   ~Plane();
 
-  void route(Router destination, const Hops& hops, const std::map<Dscp, Hops>& classes = {},
+  void route(Router destination, const NextHops& hops, const std::map<Dscp, NextHops>& classes = {},
              uint32_t mtu = 1500 - 8 * kLabelSize);
-  void label(uint32_t label, const Hops& hops);
+  void label(uint32_t label, const NextHops& hops);
   void set_liveness(Router neighbor, Liveness liveness);
   void apply();
   // As the link monitor would, after a change.

@@ -106,7 +106,7 @@ std::optional<Hop> Paths::first_hop(const Leg& leg) const {
 void Paths::install(const Path& path) {
   Group group{.mtu = UINT32_MAX, .limit = RateLimit{Rate{path.request().rate()}, burst_}};
   for (const Leg& leg : path.legs) {
-    if (const auto hop = first_hop(leg)) group.hops.push_back(*hop);
+    if (const auto hop = first_hop(leg)) group.hops.add_backup(*hop);
     group.mtu = std::min(group.mtu, leg.outcome.mtu() - kLabelSize);
   }
   if (group.hops.empty()) return carriers_.erase(path.group());

@@ -6,7 +6,7 @@ namespace sb::mtrp {
 namespace {
 
 using Update = proto::mtrp::RouteDatabaseUpdate;
-using LabelEntries = std::vector<std::pair<Label, Hops>>;
+using LabelEntries = std::vector<std::pair<Label, NextHops>>;
 
 std::optional<LabelEntries> decode_entries(std::span<const uint32_t> words, const LabelScheme& scheme) {
   LabelEntries entries;
@@ -19,7 +19,7 @@ std::optional<LabelEntries> decode_entries(std::span<const uint32_t> words, cons
         words.size() < 3 + 2 * hop_count) {
       return std::nullopt;
     }
-    Hops hops(hop_count);
+    std::vector<Hop> hops(hop_count);
     words = words.subspan(3);
     for (Hop& hop : hops) {
       hop.via = AdjacencyId{words[0]};
@@ -27,7 +27,7 @@ std::optional<LabelEntries> decode_entries(std::span<const uint32_t> words, cons
       if (words[1] != 0) hop.labels.push_back(scheme.label(words[1] - 1, destination));
       words = words.subspan(2);
     }
-    entries.emplace_back(scheme.label(topology, destination), std::move(hops));
+    entries.emplace_back(scheme.label(topology, destination), NextHops(std::move(hops)));
   }
   return entries;
 }
@@ -135,11 +135,11 @@ void TableStore::activate(const Held& held) {
 
 // A packet that enters here goes where one in transit would.
 std::optional<Group> TableStore::group_for(const Held& held, uint32_t destination) const {
-  const Hops* hops = fib_.labels.find(held.scheme.label(0, destination));
+  const NextHops* hops = fib_.labels.find(held.scheme.label(0, destination));
   if (hops == nullptr) return std::nullopt;
   Group group{.hops = *hops, .mtu = held.tables.link_mtu() - kLabelSize};
   for (const auto& pinned : held.tables.classes()) {
-    if (const Hops* class_hops = fib_.labels.find(held.scheme.label(pinned.topology(), destination))) {
+    if (const NextHops* class_hops = fib_.labels.find(held.scheme.label(pinned.topology(), destination))) {
       group.classes[static_cast<Dscp>(pinned.dscp())] = *class_hops;
     }
   }
@@ -153,9 +153,10 @@ void TableStore::reconcile(AdjacencyId neighbor, const proto::mtrp::Acknowledgem
       continue;
     bool changed = false;
     for (const Label label : held->labels) {
-      Hops hops = *fib_.labels.find(label);
-      changed |= std::erase_if(
-                     hops, [&](const Hop& hop) { return hop.via == neighbor && !hop.labels.empty(); }) != 0;
+      const NextHops& before = *fib_.labels.find(label);
+      NextHops hops =
+          before.without([&](const Hop& hop) { return hop.via == neighbor && !hop.labels.empty(); });
+      changed |= hops.size() != before.size();
       fib_.labels.set(label, std::move(hops));
     }
     held->damaged |= changed;

@@ -20,7 +20,7 @@ static_assert(SB_UP == raw(Liveness::up) && SB_SUSPECT == raw(Liveness::suspect)
 
 constexpr uint32_t kMaxAdjacencies = 4096;
 
-sb_entry entry_of(const Hops& hops) {
+sb_entry entry_of(const NextHops& hops) {
   sb_entry entry{.hop_count = static_cast<uint32_t>(std::min(hops.size(), kMaxHops))};
   for (size_t i = 0; i < entry.hop_count; ++i) {
     sb_hop& hop = entry.hops[i];
@@ -234,7 +234,7 @@ class BpfPlane final : public Dataplane {
   }
 
   void write_label(Label label) {
-    const Hops* hops = fib().labels.find(label);
+    const NextHops* hops = fib().labels.find(label);
     if (hops == nullptr) {
       labels_.erase(label);
       return;
@@ -268,7 +268,7 @@ class BpfPlane final : public Dataplane {
     erase_classes_except(id, {});
   }
 
-  void erase_classes_except(GroupId id, const std::map<Dscp, Hops>& kept) {
+  void erase_classes_except(GroupId id, const std::map<Dscp, NextHops>& kept) {
     for (auto it = classes_.lower_bound({id, Dscp{}}); it != classes_.end() && it->first == id;) {
       if (!kept.contains(it->second)) groups_.erase(sb_group{raw(id), raw(it->second)});
       it = classes_.erase(it);

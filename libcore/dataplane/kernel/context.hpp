@@ -33,7 +33,7 @@ inline void put_labels(netlink::Message& message, uint16_t type, const LabelStac
 template <typename Key>
 class AdjacencyIndex {
  public:
-  void set(const Key& key, const Hops& hops) {
+  void set(const Key& key, std::span<const Hop> hops) {
     erase(key);
     for (const Hop& hop : hops) {
       users_[hop.via].insert(key);

@@ -25,7 +25,7 @@ class LabelTally {
   bpf::Filters& filters() { return filters_; }
 
   void update(Label label, const Fib& fib) const {
-    const Hops* hops = fib.labels.find(label);
+    const NextHops* hops = fib.labels.find(label);
     if (hops == nullptr) {
       labels_.erase(label);
       return;
@@ -185,7 +185,7 @@ class KernelPlane final : public Dataplane {
   }
 
   bool ends_here(Label label) const {
-    const Hops* hops = fib().labels.find(label);
+    const NextHops* hops = fib().labels.find(label);
     return hops != nullptr && !hops->empty() && hops->front().via == kThisRouter;
   }
 

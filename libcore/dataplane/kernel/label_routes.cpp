@@ -53,8 +53,8 @@ netlink::Message LabelRoutes::start(uint16_t type, int flags, Label label) {
 std::set<Label> LabelRoutes::apply(const FibChanges& changes) {
   std::set<Label> labels = index_.users_of(changes.adjacencies);
   for (const Label label : changes.labels) {
-    const Hops* hops = context_.fib.labels.find(label);
-    index_.set(label, hops != nullptr ? *hops : Hops{});
+    const NextHops* hops = context_.fib.labels.find(label);
+    index_.set(label, hops != nullptr ? *hops : NextHops{});
     labels.insert(label);
   }
   for (const Label label : labels) write(label);
@@ -71,7 +71,7 @@ void LabelRoutes::flush() {
 }
 
 void LabelRoutes::write(Label label) {
-  const Hops* hops = context_.fib.labels.find(label);
+  const NextHops* hops = context_.fib.labels.find(label);
   const Hop* hop = hops != nullptr ? context_.fib.choose(*hops) : nullptr;
   if (hop == nullptr) {  // AF_MPLS has no blackhole route.
     installed_.erase(label);

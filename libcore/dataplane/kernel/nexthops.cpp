@@ -214,13 +214,14 @@ std::set<GroupId> Nexthops::rebuild(std::set<PathKey> keys) {
 
 // The hops in use and their number, then the best one on another port. Failing that, the loopback stands by:
 // it delivers nothing, but keeps the group and its routes alive through a loss of carrier.
-std::pair<Hops, size_t> Nexthops::wanted_hops(const PathKey& key) const {
+std::pair<std::vector<Hop>, size_t> Nexthops::wanted_hops(const PathKey& key) const {
   const Fib& fib = context_.fib;
   const Group& group = *context_.groups.find(key.first);
-  Hops rest = key.second ? group.hops_for(*key.second) : group.hops;
+  const NextHops& hops = key.second ? group.hops_for(*key.second) : group.hops;
+  std::vector<Hop> rest(hops.begin(), hops.end());
   std::erase_if(rest, [&](const Hop& hop) { return hop.via == kThisRouter; });
-  Hops wanted;
-  for (const Hop& hop : std::span(rest).first(std::min<size_t>(group.equal_hops, rest.size()))) {
+  std::vector<Hop> wanted;
+  for (const Hop& hop : std::span(rest).first(std::min(hops.sharing().size(), rest.size()))) {
     if (fib.liveness(hop.via) == Liveness::up) wanted.push_back(hop);
   }
   if (const Hop* hop = wanted.empty() ? fib.choose(rest) : nullptr) wanted.push_back(*hop);

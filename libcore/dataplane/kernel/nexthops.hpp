@@ -52,7 +52,7 @@ class Nexthops {
   std::set<GroupId> rebuild(std::set<PathKey> keys);
   std::set<PathKey> note_group(GroupId id);
   void update_neighbor(AdjacencyId id, netlink::Batch& batch);
-  std::pair<Hops, size_t> wanted_hops(const PathKey& key) const;
+  std::pair<std::vector<Hop>, size_t> wanted_hops(const PathKey& key) const;
   bool carries_as_wanted(const PathKey& key) const;
   std::vector<PathKey> create_members(const std::set<PathKey>& keys);
   void put_member(const Member& member, netlink::Batch& batch) const;

@@ -15,7 +15,7 @@ void Outlets::apply(const FibChanges& changes) {
   }
 }
 
-void Outlets::add_outlets(const Hops& hops, std::vector<sb_outlet>& outlets) {
+void Outlets::add_outlets(std::span<const Hop> hops, std::vector<sb_outlet>& outlets) {
   for (const Hop& hop : hops) {
     const Adjacency* adjacency = context_.fib.adjacencies.find(hop.via);
     if (adjacency == nullptr || adjacency->liveness == Liveness::down || hop.labels.empty()) continue;
@@ -33,7 +33,7 @@ void Outlets::write(GroupId id) {
   std::vector<sb_outlet> wanted;
   const Group* group = context_.fib.groups.find(id);
   if (group != nullptr && group->limit) {
-    Hops hops = group->hops;
+    std::vector<Hop> hops(group->hops.begin(), group->hops.end());
     for (const auto& [dscp, more] : group->classes) hops.insert(hops.end(), more.begin(), more.end());
     index_.set(id, hops);
     check(limits_.set(id, *group->limit));

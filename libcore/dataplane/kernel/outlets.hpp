@@ -20,7 +20,7 @@ class Outlets {
 
  private:
   void write(GroupId id);
-  void add_outlets(const Hops& hops, std::vector<sb_outlet>& outlets);
+  void add_outlets(std::span<const Hop> hops, std::vector<sb_outlet>& outlets);
 
   Context& context_;
   const bpf::Object& object_;

@@ -76,7 +76,7 @@ SharedGroups::Contents SharedGroups::contents_of(const Group& group) {
   std::vector<AdjacencyId> hops;
   hops.reserve(group.hops.size());
   for (const Hop& hop : group.hops) hops.push_back(hop.via);
-  return {std::move(hops), group.equal_hops, group.mtu};
+  return {std::move(hops), static_cast<uint32_t>(group.hops.sharing().size()), group.mtu};
 }
 
 GroupId SharedGroups::holder_of(GroupId id) const {

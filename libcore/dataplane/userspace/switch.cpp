@@ -149,7 +149,7 @@ void Switch::switch_packet(Buffer frame, size_t header_size, Buffer labels, uint
   while (!packet.labels.empty()) {
     const Label label = LabelEntry{load32(packet.labels.data())}.label();
     packet.labels = packet.labels.subspan(kLabelSize);
-    const Hops* hops = fib_.labels.find(label);
+    const NextHops* hops = fib_.labels.find(label);
     if (hops == nullptr) return drop(Drop::unknown_label);
     traffic_[label].count(frame.size() - ETH_HLEN);
     if (!hops->empty() && hops->front().via == kThisRouter) continue;
@@ -170,7 +170,7 @@ void Switch::hand_to_host(const Packet& packet) {
   host_.push_plain({}, *packet.ip, packet.offload);
 }
 
-void Switch::forward(const Packet& packet, const Hops& hops) {
+void Switch::forward(const Packet& packet, const NextHops& hops) {
   const Hop* hop = fib_.choose(hops);
   const Adjacency* adjacency = hop != nullptr ? fib_.adjacencies.find(hop->via) : nullptr;
   const auto found = adjacency != nullptr ? ports_.find(adjacency->port) : ports_.end();

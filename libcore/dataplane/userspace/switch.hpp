@@ -44,7 +44,7 @@ class Switch {
   bool is_over_rate(const Group& group, const IpPacket& ip, const Offload& offload);
   void switch_packet(Buffer frame, size_t header_size, Buffer labels, uint8_t ttl, Offload offload);
   void hand_to_host(const Packet& packet);
-  void forward(const Packet& packet, const Hops& hops);
+  void forward(const Packet& packet, const NextHops& hops);
   void send_segments(const IpPacket& ip, const Offload& offload, Header& header, size_t room, LinkPort& out);
   void send_fragments(const IpPacket& ip, const Offload& offload, Header& header, size_t room, LinkPort& out);
   void report_too_big(const IpPacket& ip, size_t room);

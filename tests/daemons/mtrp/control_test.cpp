@@ -129,7 +129,7 @@ TEST_CASE("a malformed table changes nothing") {
     CHECK_FALSE(fib.has_changes());
   }
   CHECK(store.apply(update_with({0, 0, 1, 7, 3})));
-  CHECK(*fib.labels.find(Label{16}) == Hops{{AdjacencyId{7}, {Label{16 + 2 * mtrp::kBanks}}}});
+  CHECK(*fib.labels.find(Label{16}) == NextHops{{AdjacencyId{7}, {Label{16 + 2 * mtrp::kBanks}}}});
 }
 
 }  // namespace sb::test
