@@ -2,6 +2,12 @@
 find_package(Catch2 2 REQUIRED)
 include(Catch)
 
+# Every test runs under verdict.sh, which alone decides whether it counts as skipped.
+set(verdict ${CMAKE_CURRENT_SOURCE_DIR}/verdict.sh)
+set(common SKIP_RETURN_CODE 77 TIMEOUT 900)
+# Catch passes when no test matches, unless it is told not to.
+set(some --warn NoTests)
+
 function(sb_test_program name)
   sb_sources(sources ${ARGN})
   add_executable(${name} ${sources})
@@ -9,37 +15,40 @@ function(sb_test_program name)
   target_compile_definitions(${name} PRIVATE SWITCHBACK_SOURCE_DIR="${PROJECT_SOURCE_DIR}")
   target_compile_options(${name} PRIVATE -O0)
   add_dependencies(${name} programs)
+  # The only way to have catch_discover_tests() put a program in front of the tests.
+  set_target_properties(${name} PROPERTIES CROSSCOMPILING_EMULATOR ${verdict})
 endfunction()
 
 sb_test_program(unit_tests libcore daemons netns-lab)
+target_sources(unit_tests PRIVATE support_test.cpp)
 sb_test_program(live_tests live)
 sb_test_program(operations_tests operations)
+sb_test_program(specimen_tests specimens)
 
-set(common SKIP_REGULAR_EXPRESSION "SKIPPED: " TIMEOUT 900)
-catch_discover_tests(unit_tests PROPERTIES LABELS unit ${common})
-catch_discover_tests(live_tests TEST_SPEC "~[conformance]~[mpls]~[alone]~[soak]" PROPERTIES LABELS live ${common})
+catch_discover_tests(unit_tests EXTRA_ARGS ${some} PROPERTIES LABELS unit ${common})
+catch_discover_tests(live_tests TEST_SPEC "~[conformance]~[mpls]~[alone]~[soak]" EXTRA_ARGS ${some} PROPERTIES LABELS live ${common})
 # All namespaces share one lock for their interfaces and routes, and these would keep it from the other tests.
-catch_discover_tests(live_tests TEST_SPEC "[alone]" PROPERTIES LABELS live RUN_SERIAL ON ${common})
-catch_discover_tests(operations_tests PROPERTIES LABELS live ${common})
+catch_discover_tests(live_tests TEST_SPEC "[alone]" EXTRA_ARGS ${some} PROPERTIES LABELS live RUN_SERIAL ON ${common})
+catch_discover_tests(operations_tests EXTRA_ARGS ${some} PROPERTIES LABELS live ${common})
 
 function(sb_test name label)
-  add_test(NAME ${name} COMMAND ${ARGN})
+  add_test(NAME ${name} COMMAND ${verdict} ${ARGN})
   set_tests_properties(${name} PROPERTIES LABELS ${label} ${common})
 endfunction()
 
 add_subdirectory(fuzz)
 
 set(with_mpls ${CMAKE_CURRENT_SOURCE_DIR}/with-mpls.sh $<TARGET_FILE:sblab>)
-set(conformance $<TARGET_FILE:live_tests> "[conformance]")
+set(conformance $<TARGET_FILE:live_tests> ${some} "[conformance]")
 file(GLOB scenarios CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/netns-lab/scenarios/*.scenario)
 
 sb_test("the scenarios on kernel MPLS" mpls ${with_mpls} $<TARGET_FILE:sblab> run --dataplane kernel ${scenarios})
 sb_test("conformance of kernel MPLS" mpls ${with_mpls} env SWITCHBACK_TEST_DATAPLANE=kernel ${conformance})
 sb_test("conformance of eBPF on Debian's kernel" mpls $<TARGET_FILE:sblab> guest env SWITCHBACK_TEST_DATAPLANE=bpf ${conformance})
 sb_test("mixed data planes, netem, and what only kernel MPLS does" mpls ${with_mpls} $<TARGET_FILE:live_tests>
-  --filenames-as-tags "[mpls]~[#kernel_test]~[#restart_test]")
+  ${some} --filenames-as-tags "[mpls]~[#kernel_test]~[#restart_test]")
 foreach(part kernel restart)
-  sb_test("survival on kernel MPLS: ${part}" mpls ${with_mpls} $<TARGET_FILE:live_tests> --filenames-as-tags "[mpls][#${part}_test]")
+  sb_test("survival on kernel MPLS: ${part}" mpls ${with_mpls} $<TARGET_FILE:live_tests> ${some} --filenames-as-tags "[mpls][#${part}_test]")
 endforeach()
 foreach(dataplane bpf userspace)
   sb_test("conformance of ${dataplane}" live env SWITCHBACK_TEST_DATAPLANE=${dataplane} ${conformance})
@@ -47,9 +56,9 @@ endforeach()
 
 foreach(scenario ${scenarios})
   cmake_path(GET scenario STEM name)
-  sb_test("scenario ${name}, simulated" unit sblab sim ${scenario})
+  sb_test("scenario ${name}, simulated" unit $<TARGET_FILE:sblab> sim ${scenario})
   foreach(dataplane bpf userspace)
-    sb_test("scenario ${name}, on ${dataplane}" live sblab run --dataplane ${dataplane} ${scenario})
+    sb_test("scenario ${name}, on ${dataplane}" live $<TARGET_FILE:sblab> run --dataplane ${dataplane} ${scenario})
   endforeach()
 endforeach()
 
@@ -64,3 +73,7 @@ sb_test("the package works without the checkout" live ${CMAKE_CURRENT_SOURCE_DIR
 sb_test("the package under a real systemd" mpls ${CMAKE_CURRENT_SOURCE_DIR}/packaging/systemd.sh ${trees})
 sb_test("docs/commands.md is what ./run reference writes" unit
   sh -c "\"$0\" \"$1\" | diff \"$1/docs/commands.md\" -" $<TARGET_FILE:sbgenerate> ${PROJECT_SOURCE_DIR})
+
+set(verdict_test ${CMAKE_CURRENT_SOURCE_DIR}/verdict_test.sh ${PROJECT_BINARY_DIR})
+sb_test("a failure wins over a skip" unit ${verdict_test} here)
+sb_test("a failure wins over a skip, in the guest" mpls ${verdict_test} guest)

@@ -15,7 +15,7 @@ namespace sb::test {
 
 using Catch::Matchers::Contains;
 
-// Catch2 2 cannot skip, so ctest looks for this line. Use as: if (skipped(...)) return;
+// Catch2 2 cannot skip, so verdict.sh looks for this line. Use as: if (skipped(...)) return;
 inline bool skipped(bool condition, std::string_view why) {
   if (condition) os::print(fmt::format("SKIPPED: {}\n", why));
   return condition;
@@ -77,9 +77,29 @@ inline Report ask(lab::Testbed& testbed, const std::string& router, const std::s
   return reply->report;
 }
 
-// A field of the first table's first row, as text; "0" for a counter that has not been touched.
+// A field of the first table's first row, as text. Throws if there is no such column.
 inline std::string field(const Report& report, std::string_view name) {
-  return std::ranges::count(report.at(0).columns, name) == 0 ? "0" : to_string(report.at(0).at(0, name));
+  return to_string(report.at(0).at(0, name));
+}
+
+// Counters and message types are named by string literals, and no answer has them until they are touched. So
+// it is the program's file that tells a name which is still at zero from one which has ceased to exist.
+inline bool has_literal(const std::string& program, std::string_view name) {
+  static std::map<std::string, Bytes> files;
+  Bytes& file = files[program];
+  if (file.empty()) file = os::read_file(lab::program_directory() + "/" + program);
+  const std::string literal = std::string(name) + '\0';
+  for (size_t at = file.find(literal, 1); at != Bytes::npos; at = file.find(literal, at + 1)) {
+    if (std::isprint(static_cast<unsigned char>(file[at - 1])) == 0) return true;
+  }
+  return false;
+}
+
+// A field of a program's "show counters", which is "0" until it is touched. Throws if it has no such counter.
+inline std::string counted(const Report& counters, const std::string& program, std::string_view name) {
+  if (std::ranges::count(counters.at(0).columns, name) != 0) return field(counters, name);
+  if (!has_literal(program, name)) throw Error("{} has no counter {}", program, name);
+  return "0";
 }
 
 inline std::string path(lab::Testbed& testbed, const lab::Probe& probe) {

@@ -36,7 +36,7 @@ class Besieged {
     simulator_.wait(time);
   }
   std::string counter(const std::string& router, const std::string& program, std::string_view name) {
-    return field(ask(simulator_, router, program, "show counters"), name);
+    return counted(ask(simulator_, router, program, "show counters"), program, name);
   }
   bool routes() { return simulator_.undelivered({{0, 1}, {1, 0}}).empty(); }
   lab::Simulator& simulator() { return simulator_; }
@@ -80,7 +80,7 @@ class LoneSpeaker {
     return stream;
   }
   std::string counter(std::string_view name) const {
-    return field(engine->handle_command({"show", "counters"}, Host(), {}).report, name);
+    return counted(engine->handle_command({"show", "counters"}, Host(), {}).report, "ipvpd", name);
   }
 
   Fib fib;

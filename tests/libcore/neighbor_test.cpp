@@ -99,7 +99,7 @@ TEST_CASE("a LAN with more neighbours than one hello can list is fully meshed") 
   net.simulator.wait(2s);
   for (const std::string& name : names) {
     CHECK(field(net.tell(name, "show status"), "neighbors") == "69");
-    CHECK(field(net.tell(name, "show counters"), "neighbors_lost") == "0");
+    CHECK(counted(net.tell(name, "show counters"), "ipvpd", "neighbors_lost") == "0");  // As any daemon.
   }
 }
 

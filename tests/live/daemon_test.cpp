@@ -106,7 +106,7 @@ TEST_CASE("malformed frames and requests are counted and dropped") {
   CHECK(rig.lab->wait_until(
       [&] { return field(ask(*rig.lab, "r2", "mtrp-ru", "show counters"), "malformed_frames") == "200"; },
       kPatience));
-  CHECK(field(ask(*rig.lab, "r2", "mtrp-ru", "show counters"), "neighbors_lost") == "0");
+  CHECK(counted(ask(*rig.lab, "r2", "mtrp-ru", "show counters"), "mtrp-ru", "neighbors_lost") == "0");
   CHECK(rig.lab->undelivered(rig.lab->connected_pairs()).empty());
 }
 
@@ -175,7 +175,7 @@ TEST_CASE("a flood through the userspace plane costs no adjacency") {
       },
       kPatience));
   for (const char* router : {"r1", "r2", "r3"})
-    CHECK(field(ask(*rig.lab, router, "mtrp-ru", "show counters"), "neighbors_lost") == "0");
+    CHECK(counted(ask(*rig.lab, router, "mtrp-ru", "show counters"), "mtrp-ru", "neighbors_lost") == "0");
 }
 
 TEST_CASE("the lab and the simulator reach the same paths on Geant2001") {

@@ -199,7 +199,7 @@ TEST_CASE("while an agent restarts, paths stay, and a new one is acknowledged on
   CHECK(pipeline.receive().at(0).error.empty());
   CHECK_THAT(net.on("1.1", "ip route"), Contains("10.0.0.4 "));
   CHECK(net.lab->finish_flows().at(0).lost == 0);
-  CHECK(field(net.agent("1.1", "show counters"), "legs_lost") == "0");
+  CHECK(counted(net.agent("1.1", "show counters"), "hdp-lsr", "legs_lost") == "0");
 }
 
 TEST_CASE("broker channels run over ipvpd's routes, and a reserved path wins over those") {

@@ -31,11 +31,12 @@ TEST_CASE("reloading an equivalent file changes nothing, and an invalid one is r
   const auto state = [&] {
     const auto counters = site.json("show counters");
     Words sent;
-    for (const auto& row : counters["sent"]) {
+    for (const auto& row : counters.at("sent")) {
       // These start an adjacency, so an engine that began afresh would send them again.
-      if (row["type"] == "open" || row["type"] == "greeting" || row["type"] == "holdings")
+      if (row.at("type") == "open" || row.at("type") == "greeting" || row.at("type") == "holdings")
         sent.push_back(row.dump());
     }
+    CHECK(!sent.empty());
     CHECK_THAT(site.log(), !Contains("is down"));
     return join(sent, " ") + site.shell(0, {"sh", "-c", "ip route; ip -6 route; ip nexthop"});
   };
@@ -106,7 +107,7 @@ TEST_CASE("a candidate takes effect at commit, and write saves it with the file'
   CHECK(os::read_all(reader.get(), "", 4096) == kFirstRouterFile);  // It was replaced, not overwritten.
   CHECK(os::read_file(site.file + ".sav") == kFirstRouterFile);
   CHECK(std::filesystem::status(site.file).permissions() == std::filesystem::perms{0640});
-  CHECK(site.json("reload")["changes"].empty());
+  CHECK(site.json("reload").at("changes").empty());
 
   const std::string shown = site.scratch.file("shown.toml", site.sbsh({"show running-config"}));
   CHECK(output_of({"ipvpd", "--check", "--config", shown}) == "the settings are valid\n");

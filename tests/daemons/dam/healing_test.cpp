@@ -33,11 +33,11 @@ TEST_CASE("DAM heals every survivable single failure before any link state is se
   for (lab::Link& link : topology.links) link.delay = 200us;
   const auto check = [&](const std::string& what, const std::function<void(lab::Simulator&)>& fail) {
     DamNetwork network(topology, {.flags = {repair}});
-    const Traffic floods = network.simulator.sent()["link_state"];
+    const Traffic floods = network.simulator.sent().at("link_state");
     fail(network.simulator);
     network.simulator.wait(55ms);
     INFO(repair << ", " << topology.name << ", " << what);
-    CHECK(network.simulator.sent()["link_state"] == floods);
+    CHECK(network.simulator.sent().at("link_state") == floods);
     CHECK(network.simulator.undelivered(network.simulator.connected_pairs()).empty());
   };
   // Where only one end loses carrier, the others need hellos to notice; the chaos runs have those cases.
@@ -122,7 +122,7 @@ TEST_CASE("DAM holds a tree dead after 10 minutes, purges it 20 later, and can s
                                 "--replace-interval=2h", "--hello-interval=5s"},
                       .egresses = {"r1"}});
   network.simulator.wait(15min);
-  CHECK(field(network.tell("r3", "show counters"), "maintenance_timeouts") == "0");
+  CHECK(counted(network.tell("r3", "show counters"), "damd", "maintenance_timeouts") == "0");
   network.cut("r1", "r2");
   network.simulator.wait(8min);
   CHECK(network.tree("r3", "r1")["state"] == "partitioned");

@@ -55,7 +55,7 @@ class Hierarchy {
     return field(run(router, "show lsp " + name), what);
   }
   std::string counter(const std::string& name, std::string_view what) {
-    return field(run(name, "show counters"), what);
+    return counted(run(name, "show counters"), sim.deployment().processes[process(name)].program, what);
   }
   std::string status(const std::string& name, std::string_view what) {
     return field(run(name, "show status"), what);
@@ -64,7 +64,10 @@ class Hierarchy {
   std::string reserved(const std::string& router) {
     return column(run(router, "show links").at(0), "reserved_bps");
   }
-  uint64_t sent(std::string_view type) const { return sim.sent()[type].packets; }
+  uint64_t sent(std::string_view type) const {
+    REQUIRE((sim.sent().contains(type) || has_literal("hdp-bb", type)));
+    return sim.sent()[type].packets;
+  }
   uint64_t lost() { return sim.finish_flows().at(0).lost; }
 
   void check() { CHECK_THAT(first_of(lab::settle_and_check(sim)), Catch::Equals("")); }

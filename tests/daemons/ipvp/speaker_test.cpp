@@ -70,7 +70,7 @@ TEST_CASE("a LAN has one connection for each router, and survives its reflector 
 TEST_CASE("routers further up avoid a silent link before it is given up, and a lossy one rarely") {
   Speakers net(lab::load_topology("ring:6"), {{"*", {"--hello-interval=100ms"}}});
   const auto counter = [&](std::string_view name) {
-    return std::stoul(field(ask(net.simulator, "r2", "ipvpd", "show counters"), name));
+    return std::stoul(counted(ask(net.simulator, "r2", "ipvpd", "show counters"), "ipvpd", name));
   };
   net.settle();
   net.step("fail link r2 r3 silent");  // Neither r2 nor r3 has an alternate for the other.

@@ -91,7 +91,8 @@ std::string Site::value(lab::NodeId node, const std::string& command, std::strin
 }
 
 uint64_t Site::counter(lab::NodeId node, std::string_view name) const {
-  return std::stoull("0" + value(node, "show counters", name));
+  const Report counters = ask(*lab, lab->topology().nodes[node].name, variant_.program, "show counters");
+  return std::stoull(counted(counters, variant_.program, name));
 }
 
 std::string Site::process_status(lab::NodeId node, const std::string& name) const {

@@ -49,6 +49,7 @@ class Site : public Rig {
 
   // Empty while the daemon does not run.
   std::string value(lab::NodeId node, const std::string& command, std::string_view name) const;
+  // The daemon must be running.
   uint64_t counter(lab::NodeId node, std::string_view name) const;
   std::string log(lab::NodeId node) const { return os::read_file(lab->log_path(process(node))); }
   std::string last_words() const;
