@@ -29,10 +29,12 @@ class Broker final : public Node {
   struct Office {
     Office(Node& node, const Policy& policy)
         : domain(node.id(), mix(node.new_ids()) >> 1),
-          segments(node, domain, policy),
+          context{node, domain, policy},
+          segments(context),
           probes(node, segments) {}
 
     Domain domain;
+    Context context;
     Segments segments;
     Probes probes;
   };

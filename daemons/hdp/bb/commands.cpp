@@ -42,13 +42,13 @@ Table layouts_table(const Segments* segments) {
   for (const auto& [id, segment] : segments->all()) {
     const pb::Request request = segment.order().request();
     Words route;
-    for (const Segments::Layout& layout : std::span(segment.layouts).first(segment.layouts.empty() ? 0 : 1)) {
-      for (const Segments::Piece& piece : layout.pieces)
+    if (const Layout* layout = segment.layout()) {
+      for (const Layout::Piece& piece : layout->pieces())
         route.push_back(piece.child != nullptr ? piece.child->id : "?");
     }
     rows.emplace(std::pair(request.source(), request.name()),
                  std::vector<Value>{request.source(), request.name(), request.destination(), request.rate(),
-                                    request.priority(), Segments::state_of(segment), segment.is_root(),
+                                    request.priority(), segment.state(), segment.is_root(),
                                     segment.entry.link.to, segment.exit.link.from, route});
   }
   for (auto& [key, row] : rows) table.add_row(std::move(row));

@@ -78,7 +78,7 @@ bool Broker::handle_child_message(Child& child, const pb::Message& message, Inst
 void Broker::handle_inquiry(const pb::Inquiry& inquiry, Instant now) {
   const auto found = office_->segments.all().find(inquiry.segment());
   if (found == office_->segments.all().end() || !found->second.is_head()) return;
-  const Segments::Segment& segment = found->second;
+  const Segment& segment = found->second;
   if (!segment.is_root() && has_parent()) {
     pb::Message message;
     message.mutable_inquiry()->set_segment(segment.parent);
@@ -96,11 +96,9 @@ void Broker::handle_inquiry(const pb::Inquiry& inquiry, Instant now) {
 }
 
 void Broker::pass_down(pb::Findings findings) {
-  const Child* child = office_->domain.child_of(findings.source());
-  if (child == nullptr || !child->stream) return;
   pb::Message message;
   *message.mutable_findings() = std::move(findings);
-  send_on(*child->stream, message);
+  office_->context.send_towards(message.findings().source(), message);
 }
 
 Node::Load Broker::load() const {
@@ -114,7 +112,7 @@ Node::Load Broker::load() const {
 
 void Broker::list_holdings(const Holder& holder) const {
   for (const auto& [id, segment] : office_->segments.all()) {
-    if (!segment.is_root()) holder(segment, Segments::outcome(segment));
+    if (!segment.is_root()) holder(segment, segment.outcome());
   }
 }
 

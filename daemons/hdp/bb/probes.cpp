@@ -3,20 +3,20 @@
 namespace sb::hdp {
 
 void Probes::probe(SegmentId id, Done done, Instant now) {
-  const auto found = segments_.all().find(id);
-  if (found == segments_.all().end()) return done({});
+  const Segment* segment = segments_.find(id);
+  if (segment == nullptr) return done({});
   if (probes_.size() >= kMaxProbes) {
     node_.exceed("too_many_probes", "a probe beyond the limit for one broker");
     return done({});
   }
-  const Segments::Segment& segment = found->second;
-  const std::span<const Segments::Piece> pieces =
-      segment.layouts.empty() ? std::span<const Segments::Piece>() : segment.layouts.front().pieces;
+  const Layout* layout = segment->layout();
+  const std::span<const Layout::Piece> pieces =
+      layout == nullptr ? std::span<const Layout::Piece>() : layout->pieces();
   const uint64_t token = node_.new_ids(pieces.size() + 1);
   // A lower broker gives up sooner, so that its answer still arrives in time.
   const Duration patience = Duration(8s) / static_cast<int64_t>(4 + depth_of(node_.id()));
-  Probe& probe = probes_[token] = {std::move(done), now + patience,
-                                   segment.row(node_.id(), Segments::state_of(segment))};
+  Probe& probe =
+      probes_[token] = {std::move(done), now + patience, segment->row(node_.id(), segment->state())};
   for (size_t index = 0; index < pieces.size(); ++index) {
     const Child* child = pieces[index].child;
     if (child == nullptr) {
@@ -29,7 +29,7 @@ void Probes::probe(SegmentId id, Done done, Instant now) {
     row.set_state("silent");
     if (!child->is_ready) continue;
     pb::Message message;
-    message.mutable_probe()->set_segment(segment.layouts.front().first + index);
+    message.mutable_probe()->set_segment(layout->id_of(index));
     message.mutable_probe()->set_token(token + index);
     node_.send_on(*child->stream, message);
   }

@@ -13,7 +13,7 @@ Agent::Agent(const Startup& startup, const CommonSettings& common, const AgentSe
       host_(startup.host),
       links_(id(), neighbors()),
       reservations_(*this, links_, common.max_labels),
-      paths_(*this, reservations_, settings.burst),
+      paths_(*this, fib(), reservations_, settings.burst),
       call_broker_by_(startup.now + kLinkRecoveryTime),
       await_broker_until_(call_broker_by_ + kLinkRecoveryTime) {
   const std::vector<Record> records = take_records();
@@ -21,7 +21,7 @@ Agent::Agent(const Startup& startup, const CommonSettings& common, const AgentSe
     if (record.kind == Reservations::kRecord) reservations_.restore(record);
   }
   for (const Record& record : records) {
-    if (record.kind == Paths::kRecord) paths_.restore(record);
+    if (record.kind == PathStore::kRecord) paths_.restore(record);
   }
   reconfigure(common, settings, startup.now);
 }
@@ -150,7 +150,7 @@ bool Agent::handle_notify(const pb::Notify& notify) {
   const LinkName entry = LinkName::of(span.entry().link());
   const LinkName exit = LinkName::of(span.exit().link());
   if (entry.to != id() || exit.from != id()) return false;
-  if (entry.from.empty() && !paths_.wants(notify.order().request().leg())) {
+  if (entry.from.empty() && paths_.store().owner_of(notify.order().request().leg()) == nullptr) {
     send_up(Assignment(notify.order()).crankback(refusal(pb::Refusal::WITHDRAWN, id())));
   } else {
     reservations_.handle_notify(notify);

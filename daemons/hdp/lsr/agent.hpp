@@ -47,16 +47,14 @@ class Agent final : public Node {
   bool handle_notify(const pb::Notify& notify);
   void settle(Instant now);
 
-  const Paths::Path& named(const std::string& name) const;
-  const Paths::Path& changeable(const std::string& name, bool even_if_declared) const;
+  const Path& named(const std::string& name) const;
+  const Path& changeable(const std::string& name, bool even_if_declared) const;
   void create(const Call& call);
-  void inquire(const Paths::Path& path, Instant now);
+  void inquire(const Path& path, Instant now);
   void handle_probe(const pb::Inquiry& probe);
   void handle_findings(const pb::Findings& findings);
   void conclude(uint64_t token);
   pb::Findings::Row row_of(const Reservations::Reservation& reservation) const;
-  Table links_table() const;
-  Table reservations_table() const;
 
   AgentSettings settings_;
   size_t max_groups_;

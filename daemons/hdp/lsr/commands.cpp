@@ -1,6 +1,7 @@
 // What an operator can ask of an agent.
 #include "daemons/hdp/common/findings.hpp"
 #include "daemons/hdp/lsr/agent.hpp"
+#include "daemons/hdp/lsr/views.hpp"
 #include "libcore/types/units.hpp"
 
 namespace sb::hdp {
@@ -8,45 +9,13 @@ namespace {
 
 constexpr Duration kInquiryTime = 3s;
 
-std::string_view state_of(const Paths& paths, const Paths::Path& path) {
-  if (!path.is_stored) return "pending";
-  if (std::ranges::none_of(path.legs, [&](const Leg& leg) { return leg.alarm == 0 && paths.is_usable(leg); }))
-    return "down";
-  return path.request().is_protected() && path.sound_legs() < 2 ? "unprotected" : "up";
-}
-
-Words route_of(const Paths::Path& path, size_t leg) {
-  if (leg >= path.legs.size() || path.legs[leg].alarm != 0) return {};
-  return {path.legs[leg].outcome.routers().begin(), path.legs[leg].outcome.routers().end()};
-}
-
-Completions path_names(const Paths& paths) {
+Completions path_names(const PathStore& paths) {
   Completions names;
   for (const auto& [name, path] : paths.all()) names.push_back({name, "To " + path.request().destination()});
   return names;
 }
 
 }  // namespace
-
-Table paths_table() {
-  return {"lsps",
-          {"name", "to", "bandwidth_bps", "priority", "state", "delay_ms", "route", "standby", "prefixes",
-           "max_delay_ms", "avoid", "reason"}};
-}
-
-void add_path_row(Table& table, const Paths& paths, const Paths::Path& path) {
-  Words prefixes;
-  for (const Prefix& prefix : paths.carried_by(path)) prefixes.push_back(to_string(prefix));
-  const pb::Request& request = path.request();
-  Words avoided;
-  for (const pb::Avoid& avoid : request.avoid()) avoided.push_back(describe(avoid));
-  table.add_row({request.name(), request.destination(), request.rate(), request.priority(),
-                 state_of(paths, path),
-                 path.legs.empty() ? Value() : microseconds_in_ms(path.legs.front().outcome.delay()),
-                 route_of(path, 0), route_of(path, 1), prefixes,
-                 request.max_delay() == 0 ? Value() : microseconds_in_ms(request.max_delay()), avoided,
-                 path.trouble.empty() ? Value() : path.trouble});
-}
 
 void Agent::add_commands(std::vector<Command>& commands) {
   const auto add = [&](std::string_view syntax, std::string_view help,
@@ -58,7 +27,7 @@ void Agent::add_commands(std::vector<Command>& commands) {
            settle(call.now);
            return Report();
          },
-         [this](const Words& given) { return given.empty() ? path_names(paths_) : Completions(); }});
+         [this](const Words& given) { return given.empty() ? path_names(paths_.store()) : Completions(); }});
   };
   add("lsp create NAME to ID bandwidth RATE [priority N] [max-delay DURATION] [avoid LINK]... [prefix "
       "PREFIX]... [protected]",
@@ -66,54 +35,51 @@ void Agent::add_commands(std::vector<Command>& commands) {
       [this](const Call& call) { create(call); });
   commands.back().complete = {};
   add("lsp resize NAME bandwidth RATE", "Change a path's rate, without a break", [this](const Call& call) {
-    const std::string& name = changeable(call.arguments[0], false).request().name();
+    const Path& path = changeable(call.arguments[0], false);
     const uint64_t rate = parse_path_rate(call.arguments[1]);
-    paths_.replace(name, rate, defer_reply(), call.now);
+    paths_.replace(path, rate, defer_reply(), call.now);
   });
   add("lsp reoptimize NAME", "Move a path to the best route that there is now, without a break",
       [this](const Call& call) {
-        const pb::Request& request = changeable(call.arguments[0], true).request();
-        paths_.replace(request.name(), request.rate(), defer_reply(), call.now);
+        const Path& path = changeable(call.arguments[0], true);
+        paths_.replace(path, path.request().rate(), defer_reply(), call.now);
       });
   add("lsp delete NAME", "Tear a path down", [this](const Call& call) {
     if (named(call.arguments[0]).is_declared) changeable(call.arguments[0], false);
-    paths_.remove(call.arguments[0], defer_reply());
+    paths_.remove(named(call.arguments[0]), defer_reply());
   });
   add("show lsp NAME", "A path's state and counters, from each of its brokers and routers",
       [this](const Call& call) { inquire(named(call.arguments[0]), call.now); });
-  commands.push_back({"show lsps", "The paths that start here", [this](const Call&) {
-                        Table table = paths_table();
-                        for (const auto& [name, path] : paths_.all()) add_path_row(table, paths_, path);
-                        return Report{table};
-                      }});
+  commands.push_back({"show lsps", "The paths that start here",
+                      [this](const Call&) { return Report{paths_table(paths_.store())}; }});
   commands.push_back({"show links", "Outgoing links, and what is reserved on them",
-                      [this](const Call&) { return Report{links_table()}; }});
+                      [this](const Call&) { return Report{links_table(links_, reservations_)}; }});
   commands.push_back({"show reservations", "The paths that start, pass or end here",
-                      [this](const Call&) { return Report{reservations_table()}; }});
+                      [this](const Call&) { return Report{reservations_table(reservations_)}; }});
 }
 
 void Agent::add_status(Table& status) const {
   add_parent_status(status, "broker");
-  status.field("links", links_.all().size()).field("lsps", paths_.all().size());
+  status.field("links", links_.all().size()).field("lsps", paths_.store().all().size());
   status.field("reservations", reservations_.all().size());
 }
 
 void Agent::explain_route(const Prefix& /*prefix*/, GroupId group, Table& route) const {
-  for (const auto& [name, path] : paths_.all()) {
+  for (const auto& [name, path] : paths_.store().all()) {
     if (path.group() == group) route.field("lsp", name).field("limit_bps", path.request().rate());
   }
 }
 
-const Paths::Path& Agent::named(const std::string& name) const {
-  if (const Paths::Path* path = paths_.find(name)) return *path;
+const Path& Agent::named(const std::string& name) const {
+  if (const Path* path = paths_.store().find(name)) return *path;
   throw Error("no path {} starts here; see 'show lsps'", quote(name));
 }
 
-const Paths::Path& Agent::changeable(const std::string& name, bool even_if_declared) const {
-  const Paths::Path& path = named(name);
+const Path& Agent::changeable(const std::string& name, bool even_if_declared) const {
+  const Path& path = named(name);
   if (path.is_declared && !even_if_declared)
     throw Error("path {} is declared in the settings; change it there, and reload", quote(name));
-  if (path.job && path.job->ticket)
+  if (paths_.is_being_changed(path))
     throw Error("path {} is being changed; wait for that to end", quote(name));
   return path;
 }
@@ -122,7 +88,7 @@ void Agent::create(const Call& call) {
   pb::Specification specification = parse_specification(call.arguments);
   check_specification(specification, id());
   const std::string& name = specification.request().name();
-  if (paths_.find(name) != nullptr)
+  if (paths_.store().find(name) != nullptr)
     throw Error("path {} exists already; choose another name, or use 'lsp resize'", quote(name));
   if (fib().groups.size() >= max_groups_)
     throw Error("{} paths carry prefixes from here already; raise --max-labels", max_groups_);
@@ -130,11 +96,11 @@ void Agent::create(const Call& call) {
 }
 
 // Until the brokers say more, each leg has what this router knows.
-void Agent::inquire(const Paths::Path& path, Instant now) {
+void Agent::inquire(const Path& path, Instant now) {
   if (inquiries_.size() >= kMaxProbes) throw Error("too many inquiries are under way; try again in a moment");
   const uint64_t token = new_ids(2);
-  Inquiry& inquiry = inquiries_[token] = {defer_reply(), now + kInquiryTime, paths_table()};
-  add_path_row(inquiry.path, paths_, path);
+  Inquiry& inquiry =
+      inquiries_[token] = {defer_reply(), now + kInquiryTime, paths_table(paths_.store(), path)};
   for (const Leg& leg : path.legs) {
     const Reservations::Reservation& head = *reservations_.newest(leg.id);
     pb::Message message;
@@ -182,7 +148,7 @@ pb::Findings::Row Agent::row_of(const Reservations::Reservation& reservation) co
       reservation.row(id(), hop && fib().liveness(hop->via) != Liveness::down ? "up" : "link-down");
   row.set_delay(reservations_.outcome(reservation).value_or(pb::Outcome()).delay());
   std::optional<Policed> traffic;
-  const Paths::Path* path = paths_.owner_of(reservation.leg);
+  const Path* path = paths_.store().owner_of(reservation.leg);
   if (host_ != nullptr && !reservation.is_head()) {
     if (const auto passed = host_->label_traffic(reservation.entry.label)) traffic = {*passed};
   } else if (host_ != nullptr && path != nullptr && !path->legs.empty() &&
@@ -195,38 +161,6 @@ pb::Findings::Row Agent::row_of(const Reservations::Reservation& reservation) co
   row.set_bytes(traffic->passed.bytes);
   row.set_dropped(traffic->dropped);
   return row;
-}
-
-Table Agent::links_table() const {
-  Table table{"links",
-              {"interface", "to", "state", "cost", "delay_ms", "bandwidth_bps", "reserved_bps", "lsps"}};
-  for (const auto& [name, link] : links_.all()) {
-    const auto port = reservations_.ports().find(name.port);
-    const bool is_used = port != reservations_.ports().end();
-    table.add_row({name.port, name.to, link.is_up() ? "up" : "restarting", link.cost,
-                   microseconds_in_ms(link.delay), link.capacity, is_used ? port->second.reserved() : 0,
-                   is_used ? port->second.paths() : 0});
-  }
-  return table;
-}
-
-Table Agent::reservations_table() const {
-  std::map<int64_t, const Reservations::Reservation*> sorted;
-  for (const auto& [segment, reservation] : reservations_.all()) sorted[reservation.serial] = &reservation;
-  Table table{
-      "reservations",
-      {"source", "name", "to", "bandwidth_bps", "priority", "in_label", "interface", "via", "out_label"}};
-  for (const auto& [serial, each] : sorted) {
-    const pb::Request request = each->order().request();
-    const auto unless_tail = [is_tail = each->is_tail()](const Value& value) {
-      return is_tail ? Value() : value;
-    };
-    table.add_row({request.source(), request.name(), request.destination(), request.rate(),
-                   request.priority(), each->is_head() ? Value() : raw(each->entry.label),
-                   unless_tail(each->exit.link.port), unless_tail(each->exit.link.to),
-                   unless_tail(raw(each->exit.label))});
-  }
-  return table;
 }
 
 }  // namespace sb::hdp

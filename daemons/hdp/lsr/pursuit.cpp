@@ -74,6 +74,11 @@ Pursuit::Verdict Pursuit::refuse(const pb::Refusal& refusal) {
   return Verdict::go_on;
 }
 
+void Pursuit::set_outcome(LegId leg, const pb::Outcome& outcome) {
+  if (const auto found = std::ranges::find(legs_, leg, &Leg::id); found != legs_.end())
+    found->outcome = outcome;
+}
+
 // Loosens what the standby must avoid, or else moves on to another primary.
 bool Pursuit::has_another_way() {
   if (legs_.empty() && !detours_) return false;

@@ -34,10 +34,12 @@ class Pursuit {
   pb::FindRoot next(LegId leg) const;
   Verdict accept(Leg leg);
   Verdict refuse(const pb::Refusal& refusal);
+  // Does nothing unless it has accepted that leg.
+  void set_outcome(LegId leg, const pb::Outcome& outcome);
 
   const pb::Specification& target() const { return target_; }
   bool is_trial() const { return mode_ == pb::TRIAL; }
-  std::vector<Leg>& legs() { return legs_; }
+  const std::vector<Leg>& legs() const { return legs_; }
   bool relies_on(LegId leg) const;
   // Once it has failed.
   const pb::Refusal& refusal() const { return refusal_; }

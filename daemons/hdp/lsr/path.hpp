@@ -1,0 +1,39 @@
+#pragma once
+
+#include "daemons/hdp/lsr/pursuit.hpp"
+#include "libcore/fib/fib.hpp"
+
+namespace sb::hdp {
+
+// A path that starts at this router: what was asked for, and the legs that provide it.
+struct Path {
+  int64_t key = 0;  // In the ledger. Older paths have lower ones.
+  pb::Specification specification;
+  bool is_declared = false;
+  bool is_stored = false;
+  std::vector<Leg> legs;                          // The one in use first.
+  std::unique_ptr<pb::Specification> redeclared;  // What the file asks for, while that is not in force.
+  std::string trouble;
+  pb::Outcome home;  // The route that it had before any failure.
+
+  const pb::Request& request() const { return specification.request(); }
+  const std::string& name() const { return request().name(); }
+  GroupId group() const { return GroupId{static_cast<uint32_t>(key)}; }
+  // Null unless the path has it in use.
+  const Leg* find_leg(LegId leg) const;
+  size_t sound_legs() const { return static_cast<size_t>(std::ranges::count(legs, 0U, &Leg::alarm)); }
+  bool is_astray() const;
+  // Whether a move to this route would count as going home.
+  bool leads_home(const pb::Outcome& route) const;
+  // The declaration as this path's own specification. Null if that is the one in force.
+  std::unique_ptr<pb::Specification> change_for(pb::Specification declaration) const;
+};
+
+// Why a path seeks new legs.
+enum class Motive : uint8_t {
+  command,
+  mending,  // It lacks a leg, or is declared otherwise.
+  homing,   // Only to see whether it can go back.
+};
+
+}  // namespace sb::hdp
