@@ -67,7 +67,7 @@ endforeach()
 
 # What engines may use: no I/O and no clock.
 sb_library(sb_engine
-  DIRECTORIES libcore/types libcore/graph libcore/report libcore/wire libcore/fib libcore/neighbor libcore/engine
+  DIRECTORIES libcore/types libcore/graph libcore/report libcore/wire libcore/fib libcore/engine libcore/skeleton
               libcore/link libcore/edge libcore/topology libcore/node
   USES fmt::fmt proto_link PkgConfig::sodium)
 sb_library(sb_system

@@ -1,6 +1,6 @@
 #include "daemons/damd/codec.hpp"
 
-#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/link/neighbor_table.hpp"
 
 namespace sb::dam {
 namespace {

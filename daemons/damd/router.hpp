@@ -3,8 +3,8 @@
 #include "daemons/damd/forest.hpp"
 #include "daemons/damd/pace.hpp"
 #include "libcore/config/daemon.hpp"
-#include "libcore/engine/router_engine.hpp"
 #include "libcore/engine/timers.hpp"
+#include "libcore/skeleton/router_engine.hpp"
 
 namespace sb::dam {
 

@@ -3,7 +3,7 @@
 
 #include "daemons/damd/forest.hpp"
 #include "libcore/engine/command.hpp"
-#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/link/neighbor_table.hpp"
 
 namespace sb::dam {
 

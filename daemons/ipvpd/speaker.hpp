@@ -3,8 +3,8 @@
 #include "daemons/ipvpd/origins.hpp"
 #include "daemons/ipvpd/settings.hpp"
 #include "libcore/config/daemon.hpp"
-#include "libcore/engine/router_engine.hpp"
 #include "libcore/engine/timers.hpp"
+#include "libcore/skeleton/router_engine.hpp"
 
 namespace sb::ipvp {
 

@@ -2,7 +2,7 @@
 #include <fmt/format.h>
 
 #include "daemons/trpd/router.hpp"
-#include "libcore/engine/views.hpp"
+#include "libcore/skeleton/views.hpp"
 #include "libcore/types/units.hpp"
 
 namespace sb::trp {

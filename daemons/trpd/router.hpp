@@ -3,8 +3,8 @@
 #include "daemons/trpd/mappings.hpp"
 #include "daemons/trpd/settings.hpp"
 #include "daemons/trpd/tables.hpp"
-#include "libcore/engine/router_engine.hpp"
 #include "libcore/engine/timers.hpp"
+#include "libcore/skeleton/router_engine.hpp"
 
 namespace sb::trp {
 

@@ -4,7 +4,7 @@
 #include <sys/stat.h>
 
 #include "libcore/fib/prefix_routes.hpp"
-#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/link/neighbor_table.hpp"
 #include "libcore/types/units.hpp"
 
 namespace sb {

@@ -4,7 +4,7 @@
 
 #include "libcore/config/configuration.hpp"
 #include "libcore/engine/engine.hpp"
-#include "libcore/neighbor/damping.hpp"
+#include "libcore/link/damping.hpp"
 #include "libcore/types/allocation.hpp"
 
 namespace sb {

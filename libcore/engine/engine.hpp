@@ -33,7 +33,7 @@ enum class LogLevel : uint8_t { debug, info, warning, error };
 namespace output {
 struct Frame {
   PortId port;
-  MacAddress to;
+  PeerAddress to;
   Bytes payload;
 };
 // Asks the kernel about a port, which releases a link event that it was holding back.
@@ -150,7 +150,7 @@ class Engine {
 
   virtual void handle_port(const Port& port, Instant now) = 0;
   virtual void handle_port_gone(PortId port, Instant now) = 0;
-  virtual void handle_frame(PortId port, const MacAddress& from, ByteView payload, Instant now) = 0;
+  virtual void handle_frame(PortId port, const PeerAddress& from, ByteView payload, Instant now) = 0;
   // `caller` is the far end of a TCP connection that was accepted.
   virtual void handle_stream_opened(StreamId stream, std::optional<TcpEndpoint> caller, Instant now) = 0;
   virtual void handle_stream_data(StreamId stream, ByteView data, Instant now) = 0;

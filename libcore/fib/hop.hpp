@@ -15,6 +15,11 @@ inline constexpr AdjacencyId kThisRouter{0};
 
 enum class Liveness : uint8_t { down, suspect, up };
 
+inline std::string_view to_string(Liveness liveness) {
+  constexpr std::array<std::string_view, 3> kNames{"down", "suspect", "up"};
+  return kNames.at(raw(liveness));
+}
+
 // Virtual links carry large frames that are still to be segmented. Which labelled ones can a data plane take?
 enum class LargeFrames : uint8_t { none, from_kernel_mpls, any };
 
@@ -24,7 +29,7 @@ struct Adjacency {
   Liveness liveness = Liveness::down;
   LargeFrames large_frames = LargeFrames::any;
   bool native_header = false;        // Labels travel as the steps of TRP's own header, and not as MPLS.
-  std::optional<IpAddress> gateway;  // In place of the MAC, for a neighbour that no hello has told us of.
+  std::optional<IpAddress> gateway;  // In place of the MAC, where no hello has told us one.
 
   bool operator==(const Adjacency&) const = default;
 };

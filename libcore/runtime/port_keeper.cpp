@@ -1,6 +1,6 @@
 #include "libcore/runtime/port_keeper.hpp"
 
-#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/link/neighbor_table.hpp"
 #include "libcore/runtime/log.hpp"
 
 namespace sb {
@@ -117,18 +117,23 @@ void PortKeeper::close(PortId id) {
   disposal_.add(std::move(node.mapped().socket));
 }
 
+bool PortKeeper::put_on_wire(const OpenPort& open, const output::Frame& frame) const {
+  const MacAddress* to = frame.to.mac();
+  return open.socket.send(open.port.mac, to != nullptr ? *to : allocation_.multicast(), frame.payload);
+}
+
 void PortKeeper::send(const output::Frame& frame) {
   const auto found = ports_.find(frame.port);
   if (found == ports_.end()) return;
   OpenPort& open = found->second;
-  const bool failed = !open.socket.send(open.port.mac, frame.to, frame.payload);
+  const bool failed = !put_on_wire(open, frame);
   if (!std::exchange(open.send_failed, failed) && failed) monitor_.nudge(frame.port);
 }
 
 void PortKeeper::send_aside(const output::Frame& frame) {
   const std::scoped_lock lock(mutex_);
   const auto found = ports_.find(frame.port);
-  if (found != ports_.end()) found->second.socket.send(found->second.port.mac, frame.to, frame.payload);
+  if (found != ports_.end()) put_on_wire(found->second, frame);
 }
 
 void PortKeeper::receive(PortId id, size_t limit, const FrameSocket::Reader& reader) const {

@@ -56,6 +56,7 @@ class PortKeeper {
   void change(OpenPort& open, const Port& port);
   void fail(const Port& port, const Error& error);
   void close(PortId id);
+  bool put_on_wire(const OpenPort& open, const output::Frame& frame) const;
 
   EventLoop& loop_;
   netlink::LinkMonitor& monitor_;

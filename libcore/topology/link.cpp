@@ -1,6 +1,6 @@
 #include "libcore/topology/link.hpp"
 
-#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/link/neighbor_table.hpp"
 
 namespace sb::topology {
 

@@ -1,13 +1,13 @@
 #pragma once
 
-#include "libcore/types/address.hpp"
+#include "libcore/types/peer_address.hpp"
 
 namespace sb {
 
 inline constexpr PortId kLoopback{1};
 inline constexpr uint32_t kMaxCost = 0xffffff;
 
-// An Ethernet interface that a daemon speaks on.
+// An interface that a daemon speaks on.
 struct Port {
   PortId id{};
   std::string name;
@@ -18,7 +18,9 @@ struct Port {
   Rate bandwidth{};
   bool has_queue = false;  // Without a queue, a failed send means a dead link and not a busy one.
   std::optional<IpAddress> link_local;
+  std::optional<IpAddress> known_as;  // On a link without Ethernet: what its peers see in place of a MAC.
 
+  PeerAddress address() const { return known_as ? PeerAddress(*known_as) : PeerAddress(mac); }
   bool operator==(const Port&) const = default;
 };
 

@@ -32,7 +32,7 @@ std::optional<Trailer> verify(const Envelope& envelope, const Keys& keys, ByteVi
 }
 
 // The two kinds of context have one length, and differ in their first byte.
-Bytes frame_context(Kind kind, const MacAddress& from, const MacAddress& to) {
+Bytes frame_context(Kind kind, const PeerAddress& from, const PeerAddress& to) {
   Bytes context = "F";
   append_big_endian(context, from.number());
   append_big_endian(context, kind == Kind::hello ? 0 : to.number());
@@ -56,12 +56,12 @@ bool ReplayWindow::admit(uint64_t counter) {
   return true;
 }
 
-Bytes FrameGuard::seal(Header header, ByteView body, const MacAddress& own, const MacAddress& to) {
+Bytes FrameGuard::seal(Header header, ByteView body, const PeerAddress& own, const PeerAddress& to) {
   return sign(header, body, {token_, ++counter_}, secrets_.keys, frame_context(header.kind, own, to));
 }
 
-FrameGuard::Outcome FrameGuard::check(const Envelope& envelope, const MacAddress& from, const MacAddress& own,
-                                      Instant now) {
+FrameGuard::Outcome FrameGuard::check(const Envelope& envelope, const PeerAddress& from,
+                                      const PeerAddress& own, Instant now) {
   using enum Outcome::Verdict;
   const auto trailer = verify(envelope, secrets_.keys, frame_context(envelope.header.kind, from, own));
   const bool is_challenge = envelope.header.kind == Kind::challenge;
@@ -88,7 +88,7 @@ FrameGuard::Outcome FrameGuard::check(const Envelope& envelope, const MacAddress
   return outcome;
 }
 
-FrameGuard::Sender& FrameGuard::sender_at(const MacAddress& address) {
+FrameGuard::Sender& FrameGuard::sender_at(const PeerAddress& address) {
   if (senders_.size() >= kMaxSenders && !senders_.contains(address)) {
     senders_.erase(
         std::ranges::min_element(senders_, {}, [](const auto& entry) { return entry.second.last_heard; }));

@@ -49,8 +49,8 @@ class FrameGuard {
 
   explicit FrameGuard(Secrets& secrets) : secrets_(secrets), token_(secrets.nonces.next()) {}
 
-  Bytes seal(Header header, ByteView body, const MacAddress& own, const MacAddress& to);
-  Outcome check(const Envelope& envelope, const MacAddress& from, const MacAddress& own, Instant now);
+  Bytes seal(Header header, ByteView body, const PeerAddress& own, const PeerAddress& to);
+  Outcome check(const Envelope& envelope, const PeerAddress& from, const PeerAddress& own, Instant now);
 
  private:
   struct Sender {
@@ -62,13 +62,13 @@ class FrameGuard {
     Instant next_challenge;
   };
 
-  Sender& sender_at(const MacAddress& address);
+  Sender& sender_at(const PeerAddress& address);
   uint64_t nonce_for(Sender& sender, Instant now);
 
   Secrets& secrets_;
   uint64_t token_;
   uint64_t counter_ = 0;
-  std::map<MacAddress, Sender> senders_;
+  std::map<PeerAddress, Sender> senders_;
 };
 
 // Signs and checks one stream. Each end sends two empty challenges: the first gives its token, and the

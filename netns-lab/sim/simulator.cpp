@@ -315,7 +315,7 @@ void Simulator::transmit(ProcessId process, output::Frame frame) {
   Wire& wire = wires_[from.end.link];
   const Medium::Arrivals arrivals = wire.media[from.end.end].transmit(now_, size, wire.properties, random_);
   for (const Attachment::Listener& to : from.listeners) {
-    if ((!frame.to.is_multicast() && frame.to != to.mac) || !carries(from.end, to.end)) continue;
+    if ((frame.to.mac() != nullptr && *frame.to.mac() != to.mac) || !carries(from.end, to.end)) continue;
     for (const Instant time : arrivals) queue_.push(time, Arrival{from.end, from.mac, to, frame.payload});
   }
 }

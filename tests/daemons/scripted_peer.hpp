@@ -1,7 +1,7 @@
 // A neighbour that keeps to the link layer's rules, and above it says whatever a test wants.
 #pragma once
 
-#include "libcore/engine/router_engine.hpp"
+#include "libcore/skeleton/router_engine.hpp"
 #include "netns-lab/protocols/protocol.hpp"
 #include "tests/support.hpp"
 

@@ -18,7 +18,7 @@ class Liar final : public Engine {
 
   void handle_port(const Port& port, Instant now) override { engine_->handle_port(port, now); }
   void handle_port_gone(PortId port, Instant now) override { engine_->handle_port_gone(port, now); }
-  void handle_frame(PortId port, const MacAddress& from, ByteView payload, Instant now) override {
+  void handle_frame(PortId port, const PeerAddress& from, ByteView payload, Instant now) override {
     engine_->handle_frame(port, from, payload, now);
   }
   void handle_stream_opened(StreamId stream, std::optional<TcpEndpoint> caller, Instant now) override {

@@ -1,5 +1,5 @@
 #include "libcore/control/control.hpp"
-#include "libcore/engine/channel.hpp"
+#include "libcore/link/channel.hpp"
 #include "libcore/report/render.hpp"
 #include "libcore/wire/guards.hpp"
 #include "netns-lab/protocols/protocol.hpp"

@@ -43,6 +43,36 @@ TEST_CASE("neighbours meet in three trips, without waiting for an interval") {
   CHECK(net.state("b") == "up");
 }
 
+TEST_CASE("peers need no MAC addresses") {
+  const std::array addresses{parse_address("fe80::1"), parse_address("fe80::2")};
+  const wire::Keys keys = GENERATE(wire::Keys{}, wire::Keys{wire::Key{1}});
+  std::array<Fib, 2> fibs;
+  std::array<Talker, 2> engines{Talker({fibs[0], RouterId{1}, Epoch{1}, {}}, 100ms),
+                                Talker({fibs[1], RouterId{2}, Epoch{2}, {}}, 100ms)};
+  const auto exchange = [&] {
+    for (size_t turn = 0; turn < 20; ++turn) {
+      const size_t from = turn % 2;
+      while (const auto output = engines[from].poll_output({})) {
+        const auto* frame = std::get_if<output::Frame>(&*output);
+        if (frame == nullptr) continue;
+        CHECK((frame->to.is_group() || frame->to == PeerAddress(addresses[1 - from])));
+        engines[1 - from].handle_frame(PortId{1}, addresses[from], frame->payload, {});
+      }
+    }
+  };
+  for (uint8_t i = 0; i < 2; ++i) {
+    engines[i].handle_link_settings({100ms, {}, keys, wire::Key{i}}, {});
+    engines[i].handle_port({.id = PortId{1}, .name = "wg0", .up = true, .known_as = addresses[i]}, {});
+  }
+  exchange();
+  engines[0].handle_command({"say", "5000"}, Host(), {});
+  exchange();
+
+  CHECK(field(engines[1].handle_command({"show", "status"}, Host(), {}).report, "events") == "up 5000");
+  CHECK(field(engines[1].handle_command({"show", "neighbors"}, Host(), {}).report, "mac") == "fe80::1");
+  CHECK(fibs[1].adjacencies.find(AdjacencyId{1})->gateway == addresses[0]);
+}
+
 TEST_CASE("liveness has three stages") {
   Talkers net(linked({"a b"}), {{1, "--hello-interval=100ms"}});
   net.simulator.wait(1010ms);  // Just after one of b's hellos.

@@ -1,7 +1,7 @@
 // The smallest protocol that uses all of RouterEngine. Tests drive it through its commands, in the simulator.
 #pragma once
 
-#include "libcore/engine/router_engine.hpp"
+#include "libcore/skeleton/router_engine.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/sim/simulator.hpp"
 #include "tests/support.hpp"

@@ -2,8 +2,8 @@
 
 #include "daemons/hdp/common/node_settings.hpp"
 #include "daemons/hdp/common/protocol.hpp"
-#include "libcore/engine/router_engine.hpp"
 #include "libcore/engine/timers.hpp"
+#include "libcore/skeleton/router_engine.hpp"
 
 namespace sb::hdp {
 

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "daemons/hdp/lsr/settings.hpp"
-#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/link/neighbor_table.hpp"
 
 namespace sb::hdp {
 

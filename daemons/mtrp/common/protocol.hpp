@@ -2,7 +2,7 @@
 // Protocol", ICN 2013. docs/mtrp.md says where we depart from it.
 #pragma once
 
-#include "libcore/engine/router_engine.hpp"
+#include "libcore/skeleton/router_engine.hpp"
 
 namespace sb::mtrp {
 

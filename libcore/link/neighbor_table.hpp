@@ -3,8 +3,8 @@
 #include <map>
 
 #include "libcore/fib/hop.hpp"
-#include "libcore/neighbor/damping.hpp"
-#include "libcore/neighbor/restart_notices.hpp"
+#include "libcore/link/damping.hpp"
+#include "libcore/link/restart_notices.hpp"
 #include "libcore/types/port.hpp"
 #include "libcore/wire/envelope.hpp"
 
@@ -13,7 +13,7 @@ namespace sb {
 struct Neighbor {
   AdjacencyId id{};
   PortId port{};
-  MacAddress mac;
+  PeerAddress address;
   RouterId router_id{};
   Epoch epoch{};
   PortId remote_port{};
@@ -74,7 +74,7 @@ class NeighborTable {
 
   void handle_port(const Port& port, Instant now);
   void handle_port_gone(PortId port, Instant now);
-  Verdict handle_hello(PortId port, const MacAddress& from, const wire::Header& header,
+  Verdict handle_hello(PortId port, const PeerAddress& from, const wire::Header& header,
                        const proto::Hello& hello, Instant now);
   // Any frame of a live session shows that its sender is there.
   void handle_sign_of_life(AdjacencyId id, Instant now);
@@ -98,7 +98,7 @@ class NeighborTable {
   Instant hellos_due() const { return attachments_.empty() ? kNever : next_hello_; }
 
   const Neighbor* find(AdjacencyId id) const;
-  const Neighbor* find(PortId port, const MacAddress& mac) const;
+  const Neighbor* find(PortId port, const PeerAddress& address) const;
   const std::map<AdjacencyId, Neighbor>& all() const { return neighbors_; }
   const Port* port(PortId id) const;
   std::vector<const Port*> ports() const;
@@ -106,12 +106,12 @@ class NeighborTable {
  private:
   struct Attachment {
     Port port;
-    std::map<uint64_t, Neighbor*> neighbors;  // By MAC.
+    std::map<uint64_t, Neighbor*> neighbors;  // By the numbers of their addresses.
     bool hello_due = false;
     uint64_t hello_from = 0;  // Where the next part of a long hello starts.
   };
 
-  Neighbor* admit(Attachment& attachment, const MacAddress& mac, Epoch epoch, Instant now);
+  Neighbor* admit(Attachment& attachment, const PeerAddress& address, Epoch epoch, Instant now);
   void forget_former_address(Attachment& attachment, Epoch epoch, PortId remote_port, Instant now);
   bool start_session(Attachment& attachment, Neighbor& neighbor, Instant now);
   void handle_heard_list(Attachment& attachment, Neighbor& neighbor, const proto::Hello& hello, Instant now);

@@ -1,4 +1,4 @@
-#include "libcore/neighbor/restart_notices.hpp"
+#include "libcore/link/restart_notices.hpp"
 
 #include <algorithm>
 

@@ -3,7 +3,7 @@
 #include <list>
 
 #include "libcore/fib/fib.hpp"
-#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/link/neighbor_table.hpp"
 #include "libcore/report/table.hpp"
 
 namespace sb {

@@ -1,4 +1,4 @@
-#include "libcore/engine/failure_log.hpp"
+#include "libcore/skeleton/failure_log.hpp"
 
 #include "libcore/types/units.hpp"
 

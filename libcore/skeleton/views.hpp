@@ -2,11 +2,10 @@
 #pragma once
 
 #include "libcore/engine/engine.hpp"
-#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/link/neighbor_table.hpp"
 
 namespace sb {
 
-std::string_view to_string(Liveness liveness);
 // Such as "10.0.0.2 on e1 labels 16/17".
 std::string describe(const Hop& hop, const NeighborTable& neighbors);
 

@@ -1,4 +1,4 @@
-#include "libcore/neighbor/neighbor_table.hpp"
+#include "libcore/link/neighbor_table.hpp"
 
 #include "proto/link.pb.h"
 
@@ -33,13 +33,13 @@ void NeighborTable::handle_port(const Port& port, Instant now) {
   if (attachments_.empty() && next_hello_ < now) next_hello_ = now;
   Attachment& attachment = attachments_[port.id];
   const Port before = std::exchange(attachment.port, port);
-  if (before.up == port.up && before.mac == port.mac && before.mtu == port.mtu) return;
+  if (before.up == port.up && before.address() == port.address() && before.mtu == port.mtu) return;
   fail_port(attachment, port.up ? "the port changed" : "carrier lost", now);
   request_hello(attachment);
 }
 
 void NeighborTable::fail_port(Attachment& attachment, std::string_view why, Instant now) {
-  for (const auto& [mac, neighbor] : attachment.neighbors) {
+  for (const auto& [number, neighbor] : attachment.neighbors) {
     // Even if it leads to the router that is restarting.
     if (neighbor->is_adjacent() && notices_.close(std::nullopt, now)) request_hellos();
     end_session(*neighbor, why, now);
@@ -55,7 +55,7 @@ void NeighborTable::handle_port_gone(PortId port, Instant now) {
   attachments_.erase(found);
 }
 
-NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress& from,
+NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const PeerAddress& from,
                                                    const wire::Header& header, const proto::Hello& hello,
                                                    Instant now) {
   const auto found = attachments_.find(port);
@@ -64,7 +64,7 @@ NeighborTable::Verdict NeighborTable::handle_hello(PortId port, const MacAddress
   Attachment& attachment = found->second;
   const Duration interval = std::chrono::microseconds(hello.interval_us());
   if (hello.router_id() == 0 || interval < kMinInterval || interval > kMaxInterval || hello.mtu() < kMinMtu ||
-      from.is_multicast() || std::cmp_greater(hello.restarts_size(), kNoticesPerHello)) {
+      from.is_group() || std::cmp_greater(hello.restarts_size(), kNoticesPerHello)) {
     return Verdict::malformed;
   }
   if (RouterId{hello.router_id()} == self_.router_id && hello.role() == self_.role) {
@@ -111,7 +111,10 @@ void NeighborTable::forget_former_address(Attachment& attachment, Epoch epoch, P
   const auto former = std::ranges::find_if(attachment.neighbors, [&](const auto& entry) {
     return entry.second->epoch == epoch && entry.second->remote_port == remote_port;
   });
-  if (former != attachment.neighbors.end()) forget(*former->second, "its MAC address changed", now);
+  if (former != attachment.neighbors.end()) {
+    const bool is_mac = former->second->address.mac() != nullptr;
+    forget(*former->second, is_mac ? "its MAC address changed" : "its address changed", now);
+  }
 }
 
 // Returns whether there is one now.
@@ -127,9 +130,9 @@ bool NeighborTable::start_session(Attachment& attachment, Neighbor& neighbor, In
   return true;
 }
 
-Neighbor* NeighborTable::admit(Attachment& attachment, const MacAddress& mac, Epoch epoch, Instant now) {
+Neighbor* NeighborTable::admit(Attachment& attachment, const PeerAddress& address, Epoch epoch, Instant now) {
   Epoch previous{};
-  if (const auto known = attachment.neighbors.find(mac.number()); known != attachment.neighbors.end()) {
+  if (const auto known = attachment.neighbors.find(address.number()); known != attachment.neighbors.end()) {
     previous = known->second->epoch;
     forget(*known->second, "it restarted", now);
   }
@@ -142,7 +145,7 @@ Neighbor* NeighborTable::admit(Attachment& attachment, const MacAddress& mac, Ep
   const AdjacencyId id{++last_id_};
   Neighbor& neighbor = neighbors_[id] = {.id = id,
                                          .port = attachment.port.id,
-                                         .mac = mac,
+                                         .address = address,
                                          .epoch = epoch,
                                          .since = now,
                                          .previous_epoch = previous};
@@ -152,13 +155,13 @@ Neighbor* NeighborTable::admit(Attachment& attachment, const MacAddress& mac, Ep
   }
   neighbor.expiry_slot = free_slots_.back();
   free_slots_.pop_back();
-  attachment.neighbors[mac.number()] = &neighbor;
+  attachment.neighbors[address.number()] = &neighbor;
   return &neighbor;
 }
 
 void NeighborTable::handle_heard_list(Attachment& attachment, Neighbor& neighbor, const proto::Hello& hello,
                                       Instant now) {
-  const uint64_t own = attachment.port.mac.number();
+  const uint64_t own = attachment.port.address().number();
   if (own < hello.from() || (hello.below() != 0 && own >= hello.below())) return;
   const auto entry = std::ranges::find(hello.heard(), own, &proto::Hello::Heard::mac);
   const bool listed = entry != hello.heard().end();
@@ -268,7 +271,7 @@ void NeighborTable::end_session(Neighbor& neighbor, std::string_view why, Instan
 void NeighborTable::forget(Neighbor& neighbor, std::string_view why, Instant now) {
   end_session(neighbor, why, now);
   const AdjacencyId id = neighbor.id;
-  attachments_.at(neighbor.port).neighbors.erase(neighbor.mac.number());
+  attachments_.at(neighbor.port).neighbors.erase(neighbor.address.number());
   free_slots_.push_back(neighbor.expiry_slot);
   neighbors_.erase(id);
   observer_.forgotten(id);
@@ -341,10 +344,10 @@ const Neighbor* NeighborTable::find(AdjacencyId id) const {
   return found == neighbors_.end() ? nullptr : &found->second;
 }
 
-const Neighbor* NeighborTable::find(PortId port, const MacAddress& mac) const {
+const Neighbor* NeighborTable::find(PortId port, const PeerAddress& address) const {
   const auto attachment = attachments_.find(port);
   if (attachment == attachments_.end()) return nullptr;
-  const auto found = attachment->second.neighbors.find(mac.number());
+  const auto found = attachment->second.neighbors.find(address.number());
   return found == attachment->second.neighbors.end() ? nullptr : found->second;
 }
 

@@ -1,4 +1,4 @@
-#include "libcore/engine/channel.hpp"
+#include "libcore/link/channel.hpp"
 
 #include "libcore/wire/envelope.hpp"
 #include "proto/link.pb.h"

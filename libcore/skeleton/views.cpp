@@ -1,4 +1,4 @@
-#include "libcore/engine/views.hpp"
+#include "libcore/skeleton/views.hpp"
 
 #include "libcore/types/units.hpp"
 
@@ -63,11 +63,6 @@ std::string reason_for_choice(const Group& group, const Hop* chosen, const Fib& 
 
 }  // namespace
 
-std::string_view to_string(Liveness liveness) {
-  constexpr std::array<std::string_view, 3> kNames{"down", "suspect", "up"};
-  return kNames.at(raw(liveness));
-}
-
 std::string describe(const Hop& hop, const NeighborTable& neighbors) {
   if (hop.via == kThisRouter) return "local";
   const Neighbor* neighbor = neighbors.find(hop.via);
@@ -79,7 +74,7 @@ std::string describe(const Hop& hop, const NeighborTable& neighbors) {
 Table interfaces_view(const NeighborTable& neighbors) {
   Table table{"interfaces", {"interface", "state", "mac", "mtu", "cost", "bandwidth"}};
   for (const Port* port : neighbors.ports()) {
-    table.add_row({port->name, port->up ? "up" : "down", to_string(port->mac), port->mtu, port->cost,
+    table.add_row({port->name, port->up ? "up" : "down", to_string(port->address()), port->mtu, port->cost,
                    port->bandwidth == Rate{} ? Value() : to_string(port->bandwidth)});
   }
   return table;
@@ -92,7 +87,8 @@ Table neighbors_view(const NeighborTable& neighbors, Instant now) {
         neighbor.session != 0 && !neighbor.is_adjacent() ? "one-way" : to_string(neighbor.liveness);
     if (neighbor.damping.is_waiting()) state = "damped";
     table.add_row({to_string(neighbor.router_id), neighbors.port(neighbor.port)->name, state,
-                   to_string(neighbor.mac), in_milliseconds(neighbor.interval), (now - neighbor.since) / 1s});
+                   to_string(neighbor.address), in_milliseconds(neighbor.interval),
+                   (now - neighbor.since) / 1s});
   }
   return table;
 }

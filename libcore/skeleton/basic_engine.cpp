@@ -1,0 +1,52 @@
+#include "libcore/skeleton/basic_engine.hpp"
+
+namespace sb {
+namespace {
+
+struct NoNeighbors final : NeighborTable::Observer {
+  void liveness_changed(const Neighbor& /*neighbor*/, Liveness /*before*/, std::string_view /*why*/,
+                        Instant /*now*/) override {}
+  void forgotten(AdjacencyId /*id*/) override {}
+};
+
+}  // namespace
+
+BasicEngine::BasicEngine(const Allocation& allocation, const Startup& startup)
+    : router_id_(startup.router_id),
+      sender_(allocation.number, startup.epoch),
+      streams_(sender_, outputs_, *this),
+      common_commands_(allocation, startup, outputs_) {
+  // Every daemon shows these from the start.
+  for (const auto* name : {"frames_received", "malformed_frames", "malformed_messages", "retransmissions"})
+    outputs_.counter(name) = 0;
+  outputs_.sent("hello") = {};
+}
+
+void BasicEngine::handle_link_settings(const LinkSettings& settings, Instant /*now*/) {
+  sender_.set_keys(settings.keys, settings.seed);
+}
+
+void BasicEngine::handle_deadline(Instant now) {
+  streams_.handle_deadline(now);
+  if (next_deadline() <= now) on_deadline(now);
+}
+
+// The commands about links and routes are answered too, with empty tables, so that one script serves all
+// daemons.
+Reply BasicEngine::handle_command(const Words& words, const Host& host, Instant now) {
+  NoNeighbors observer;
+  NeighborTable neighbors({}, observer, now);
+  FailureLog failures;
+  return run_command({Fib(), neighbors, failures}, words, host, now);
+}
+
+Reply BasicEngine::run_command(const Routing& routing, const Words& words, const Host& host, Instant now) {
+  std::vector<Command> commands =
+      common_commands_.list(routing, [this](Table& status) { add_status(status); });
+  add_commands(commands);
+  Reply reply = dispatch(commands, words, host, now);
+  reply.deferred = std::exchange(deferred_, std::nullopt);
+  return reply;
+}
+
+}  // namespace sb

@@ -1,0 +1,98 @@
+#include "libcore/skeleton/router_engine.hpp"
+
+namespace sb {
+
+RouterEngine::RouterEngine(const Allocation& allocation, const Startup& startup, Duration hello_interval,
+                           uint32_t role)
+    : BasicEngine(allocation, startup),
+      links_({startup.router_id, startup.epoch, hello_interval, role, startup.large_frames}, sender(),
+             outputs(), *this, startup.now),
+      fib_(startup.fib) {}
+
+void RouterEngine::handle_port(const Port& port, Instant now) {
+  links_.neighbors().handle_port(port, now);
+  on_port_changed(now);
+}
+
+void RouterEngine::handle_port_gone(PortId port, Instant now) {
+  links_.handle_port_gone(port, now);
+  on_port_changed(now);
+}
+
+void RouterEngine::liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why,
+                                    Instant now) {
+  if (neighbor.liveness == Liveness::down) withheld_.erase(neighbor.id);
+  publish(neighbor);
+  failures_.handle_liveness(neighbor, neighbors().port(neighbor.port)->name, why, fib_, now);
+  if (neighbor.liveness == Liveness::down) {
+    on_neighbor_down(neighbor, now);
+  } else if (before == Liveness::down) {
+    on_neighbor_up(neighbor, now);
+  } else {
+    on_suspicion_changed(neighbor, now);
+  }
+}
+
+void RouterEngine::publish(const Neighbor& neighbor) {
+  Adjacency adjacency{.port = neighbor.port,
+                      .liveness = is_withheld(neighbor.id) ? Liveness::down : neighbor.liveness,
+                      .large_frames = neighbor.large_frames,
+                      .native_header = uses_native_header(neighbor)};
+  if (const MacAddress* mac = neighbor.address.mac()) adjacency.mac = *mac;
+  if (const IpAddress* address = neighbor.address.ip()) adjacency.gateway = *address;
+  fib_.adjacencies.set(neighbor.id, adjacency);
+}
+
+void RouterEngine::withhold(AdjacencyId id) {
+  withheld_.insert(id);
+  publish(*neighbors().find(id));
+}
+
+void RouterEngine::release(AdjacencyId id) {
+  if (withheld_.erase(id) != 0) publish(*neighbors().find(id));
+}
+
+void RouterEngine::handle_link_settings(const LinkSettings& settings, Instant now) {
+  links_.neighbors().set_timers(settings.hello_interval, settings.longest_damping, now);
+  BasicEngine::handle_link_settings(settings, now);
+}
+
+Hold RouterEngine::hold() const {
+  const RestartNotices& notices = neighbors().notices();
+  if (!notices.is_open(std::nullopt)) return Hold::none;
+  return notices.is_open(router_id()) ? Hold::for_us : Hold::for_others;
+}
+
+void RouterEngine::handle_deadline(Instant now) {
+  links_.handle_deadline(now);
+  BasicEngine::handle_deadline(now);
+}
+
+Reply RouterEngine::handle_command(const Words& words, const Host& host, Instant now) {
+  const auto explain = [this](const Prefix& prefix, GroupId group, Table& route) {
+    explain_route(prefix, group, route);
+  };
+  return run_command({fib_, links_.neighbors(), failures_, explain}, words, host, now);
+}
+
+std::optional<Output> RouterEngine::poll_output(Instant now) {
+  if (std::exchange(is_drained_, false)) {
+    for (const std::string& repair : failures_.handle_fib_applied(fib_, now))
+      log(LogLevel::info, "{}", repair);
+  }
+  if (auto output = outputs().poll()) return output;
+  // Hellos go first: one may confirm the adjacency that a segment belongs to.
+  if (auto hello = links_.poll_hello(now)) return std::move(*hello);
+  if (auto segment = links_.poll_segment(now)) return std::move(*segment);
+  is_drained_ = true;
+  return std::nullopt;
+}
+
+std::vector<output::Frame> RouterEngine::make_hellos(Instant now) {
+  links_.neighbors().greet_all();
+  std::vector<output::Frame> hellos;
+  while (auto hello = links_.poll_hello(now)) hellos.push_back(std::move(*hello));
+  return hellos;
+}
+
+}  // namespace sb

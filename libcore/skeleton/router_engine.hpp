@@ -1,0 +1,74 @@
+#pragma once
+
+#include "libcore/link/link_layer.hpp"
+#include "libcore/skeleton/basic_engine.hpp"
+
+namespace sb {
+
+// The skeleton of an engine that has links. It adds a link layer, and keeps the FIB's adjacencies in step
+// with its neighbours. A protocol overrides the on_*() hooks and deals only in whole messages.
+class RouterEngine : public BasicEngine, protected LinkLayer::Observer {
+ public:
+  RouterEngine(const Allocation& allocation, const Startup& startup, Duration hello_interval,
+               uint32_t role = 0);
+
+  void handle_port(const Port& port, Instant now) final;
+  void handle_port_gone(PortId port, Instant now) final;
+  void handle_frame(PortId port, const PeerAddress& from, ByteView payload, Instant now) final {
+    links_.handle_frame(port, from, payload, now);
+  }
+  void handle_deadline(Instant now) final;
+  Reply handle_command(const Words& words, const Host& host, Instant now) final;
+  void handle_link_settings(const LinkSettings& settings, Instant now) final;
+  void handle_stop(Instant /*now*/) final { links_.neighbors().leave(); }
+  void begin_hold(Instant now) final { links_.neighbors().open_notice(now); }
+  void end_hold(Instant now) final { links_.neighbors().close_notice(now); }
+  Hold hold() const final;
+  std::optional<Output> poll_output(Instant now) final;
+  Instant poll_deadline() const final {
+    return std::min(links_.poll_deadline(), BasicEngine::poll_deadline());
+  }
+  Instant hellos_due() const final { return neighbors().hellos_due(); }
+  std::vector<output::Frame> make_hellos(Instant now) final;
+
+ protected:
+  // Besides these, a protocol must have on_message().
+  virtual void on_neighbor_up(const Neighbor& neighbor, Instant now) = 0;
+  // Messages that were still on their way to it are lost.
+  virtual void on_neighbor_down(const Neighbor& neighbor, Instant now) = 0;
+  // It has become suspect, or has been heard again. The FIB knows already.
+  virtual void on_suspicion_changed(const Neighbor& /*neighbor*/, Instant /*now*/) {}
+  virtual bool uses_native_header(const Neighbor& /*neighbor*/) const { return false; }
+  virtual void on_port_changed(Instant /*now*/) {}
+  // For "show route": fields that say why the prefix has these hops.
+  virtual void explain_route(const Prefix& /*prefix*/, GroupId /*group*/, Table& /*route*/) const {}
+
+  // Keeps traffic off an adjacency until the protocol is ready. Call withhold() from on_neighbor_up().
+  void withhold(AdjacencyId id);
+  void release(AdjacencyId id);
+  bool is_withheld(AdjacencyId id) const { return withheld_.contains(id); }
+
+  LinkLayer& links() { return links_; }
+  const NeighborTable& neighbors() const { return links_.neighbors(); }
+  Fib& fib() const { return fib_; }
+
+  using BasicEngine::refuse;
+  using BasicEngine::send;
+  void refuse(std::string_view counter, std::string_view what, PortId port) {
+    outputs().refuse(counter, what, neighbors().port(port));
+  }
+  void send(AdjacencyId to, std::string_view type, ByteView message) { links_.send(to, type, message); }
+
+ private:
+  void liveness_changed(const Neighbor& neighbor, Liveness before, std::string_view why, Instant now) final;
+  void forgotten(AdjacencyId id) final { fib_.adjacencies.erase(id); }
+  void publish(const Neighbor& neighbor);
+
+  LinkLayer links_;
+  Fib& fib_;
+  std::set<AdjacencyId> withheld_;
+  FailureLog failures_;
+  bool is_drained_ = true;  // The next poll_output() is the first since the FIB was applied.
+};
+
+}  // namespace sb
