@@ -13,9 +13,9 @@ class DamDaemon final : public Daemon {
     return std::make_unique<Router>(startup, common(), settings_);
   }
 
-  bool update(Engine& engine, const Daemon& before, Instant now) const override {
+  bool update(Engine& engine, const Program& before, Instant now) const override {
     // The ends of a link agree on its bandwidth when they meet.
-    const auto rates = [](const Daemon& daemon) {
+    const auto rates = [](const Program& daemon) {
       std::map<std::string, Rate> by_glob;
       for (const InterfaceRule& rule : daemon.common().interfaces) {
         if (rule.bandwidth != Rate{}) by_glob.emplace(rule.glob, rule.bandwidth);

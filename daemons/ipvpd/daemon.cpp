@@ -14,7 +14,7 @@ class IpvpDaemon final : public Daemon {
     return std::make_unique<Speaker>(startup, common(), settings_);
   }
 
-  bool update(Engine& engine, const Daemon& /*before*/, Instant now) const override {
+  bool update(Engine& engine, const Program& /*before*/, Instant now) const override {
     return dynamic_cast<Speaker&>(engine).update(common(), settings_, now);
   }
 

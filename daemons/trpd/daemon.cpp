@@ -14,7 +14,7 @@ class TrpDaemon final : public Daemon {
     return std::make_unique<Router>(startup, common(), settings_);
   }
 
-  bool update(Engine& engine, const Daemon& /*before*/, Instant now) const override {
+  bool update(Engine& engine, const Program& /*before*/, Instant now) const override {
     return dynamic_cast<Router&>(engine).update(common(), settings_, now);
   }
 

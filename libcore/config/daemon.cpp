@@ -1,6 +1,5 @@
 #include "libcore/config/daemon.hpp"
 
-#include <fnmatch.h>
 #include <sys/stat.h>
 
 #include "libcore/fib/prefix_routes.hpp"
@@ -75,22 +74,6 @@ DataplaneKind parse_dataplane(std::string_view text) {
 
 std::string_view to_string(DataplaneKind kind) { return kDataplaneNames.at(raw(kind)); }
 
-bool CommonSettings::is_passive(const std::string& interface) const {
-  return std::ranges::any_of(
-      passive, [&](const std::string& glob) { return fnmatch(glob.c_str(), interface.c_str(), 0) == 0; });
-}
-
-bool CommonSettings::admit(Port& port) const {
-  if (port.name.starts_with(kOwnDevicePrefix) || is_passive(port.name)) return false;
-  const auto rule = std::ranges::find_if(interfaces, [&](const InterfaceRule& each) {
-    return fnmatch(each.glob.c_str(), port.name.c_str(), 0) == 0;
-  });
-  if (rule == interfaces.end()) return false;
-  port.cost = rule->cost;
-  port.bandwidth = rule->bandwidth;
-  return true;
-}
-
 Options Daemon::common_options() {
   Options options{
       flag_option("check", "Only validate the settings", common_.check_only),
@@ -114,11 +97,11 @@ Options Daemon::common_options() {
       {"metrics", "[ADDRESS:]PORT", "Serve Prometheus metrics; the address is 127.0.0.1 unless given",
        [this](auto text) { common_.metrics = parse_metrics_endpoint(text); }},
   };
-  if (!description_.forwards) return options;
+  if (!description().forwards) return options;
   options.push_back({"announce", "PREFIX", "Attract traffic for an IPv4 or IPv6 prefix; repeatable",
                      [this](auto text) { common_.announce.push_back(parse_prefix(text)); },
                      Option::Kind::repeatable});
-  if (!description_.switches_labels()) return options;
+  if (!description().switches_labels()) return options;
   options.push_back({"dataplane", "auto|kernel|bpf|userspace", "Default: auto, the first of these that works",
                      [this](auto text) { common_.dataplane = parse_dataplane(text); }});
   options.push_back(number_option("max-labels", "Room in the eBPF tables; default: 65536", 16, 1 << 20,
@@ -134,7 +117,7 @@ Options Daemon::options() {
 }
 
 std::optional<std::string> Daemon::configure(const Words& arguments) {
-  const Usage usage{std::string(description_.name), std::string(description_.summary), true};
+  const Usage usage{std::string(description().name), std::string(description().summary), true};
   if (auto text = parse_arguments(usage, options(), arguments)) return text;
   try {
     check_settings();
@@ -159,7 +142,7 @@ void Daemon::configure_from(const Configuration& configuration) {
 }
 
 void Daemon::check_settings() {
-  if (description_.forwards && common_.interfaces.empty()) {
+  if (description().forwards && common_.interfaces.empty()) {
     throw Error("no interface is named; add --interface, such as --interface 'eth*'");
   }
   common_.announce = sorted_set(std::move(common_.announce));

@@ -23,20 +23,10 @@ void merge_changes(FibChanges& into, FibChanges& from) {
 // Removes the keys that meet a condition, and returns them.
 template <typename Key, typename Condition>
 std::vector<Key> extract_keys(std::vector<Key>& keys, const Condition& condition) {
-  std::vector<Key> extracted;
-  std::erase_if(keys, [&](const Key& key) { return condition(key) && (extracted.push_back(key), true); });
+  const auto chosen = std::ranges::stable_partition(keys, [&](const Key& key) { return !condition(key); });
+  std::vector<Key> extracted(chosen.begin(), chosen.end());
+  keys.erase(chosen.begin(), chosen.end());
   return extracted;
-}
-
-template <typename Key, typename Entry>
-void note_keys(std::set<Key>& present, const TrackedMap<Key, Entry>& map, const std::vector<Key>& changed) {
-  for (const Key key : changed) {
-    if (map.find(key) != nullptr) {
-      present.insert(key);
-    } else {
-      present.erase(key);
-    }
-  }
 }
 
 }  // namespace
@@ -53,7 +43,8 @@ FibChanges FibHold::pass(Fib& fib, Phase phase) {
   if (phase == Phase::holding) {
     changes.adjacencies = extract_keys(kept_back.adjacencies,
                                        [&](AdjacencyId id) { return !frozen_.adjacencies.contains(id); });
-    changes.labels = extract_keys(kept_back.labels, [&](Label label) { return !frozen_.has(label); });
+    changes.labels =
+        extract_keys(kept_back.labels, [&](Label label) { return !frozen_.labels.contains(label); });
   }
   if (phase == Phase::lingering) {
     kept_back.labels = extract_keys(changes.labels, [&](Label label) { return !fib.labels.find(label); });
@@ -74,10 +65,9 @@ FibChanges FibHold::pass(Fib& fib, Phase phase) {
 }
 
 void FibHold::Installed::note(const Fib& fib, const FibChanges& changes) {
-  if (!changes.labels.empty()) labels.resize(std::max<size_t>(labels.size(), raw(changes.labels.back()) + 1));
-  for (const Label label : changes.labels) labels[raw(label)] = fib.labels.find(label) != nullptr;
-  note_keys(adjacencies, fib.adjacencies, changes.adjacencies);
-  note_keys(groups, fib.groups, changes.groups);
+  labels.follow(fib.labels, changes.labels);
+  adjacencies.follow(fib.adjacencies, changes.adjacencies);
+  groups.follow(fib.groups, changes.groups);
 }
 
 }  // namespace sb

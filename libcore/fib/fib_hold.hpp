@@ -1,7 +1,5 @@
 #pragma once
 
-#include <set>
-
 #include "libcore/fib/fib.hpp"
 
 namespace sb {
@@ -20,15 +18,38 @@ class FibHold {
 
   // Takes the FIB's changes. Returns those to apply, with any that the phase no longer holds back.
   FibChanges pass(Fib& fib, Phase phase);
+  Phase phase() const { return phase_; }
 
  private:
+  // Keys come in runs, so 64 of them share a word.
+  template <typename Key>
+  class KeySet {
+   public:
+    bool contains(Key key) const {
+      const auto found = words_.find(raw(key) / 64);
+      return found != words_.end() && (found->second & bit_of(key)) != 0;
+    }
+    template <typename Entry>
+    void follow(const TrackedMap<Key, Entry>& map, const std::vector<Key>& changed) {
+      for (const Key key : changed) {
+        uint64_t& word = words_[raw(key) / 64];
+        word = map.find(key) != nullptr ? word | bit_of(key) : word & ~bit_of(key);
+        if (word == 0) words_.erase(raw(key) / 64);
+      }
+    }
+
+   private:
+    static uint64_t bit_of(Key key) { return uint64_t{1} << raw(key) % 64; }
+
+    std::unordered_map<uint32_t, uint64_t> words_;
+  };
+
   // The keys that the data plane has.
   struct Installed {
-    std::vector<bool> labels;
-    std::set<AdjacencyId> adjacencies;
-    std::set<GroupId> groups;
+    KeySet<Label> labels;
+    KeySet<AdjacencyId> adjacencies;
+    KeySet<GroupId> groups;
 
-    bool has(Label label) const { return raw(label) < labels.size() && labels[raw(label)]; }
     void note(const Fib& fib, const FibChanges& changes);
   };
 

@@ -86,7 +86,7 @@ Table Management::help(Engine& engine) {
 }
 
 Reply Management::ask_engine(const Words& words) {
-  return managed_.engine()->handle_command(words, managed_, EventLoop::now());
+  return managed_.run().engine()->handle_command(words, managed_, EventLoop::now());
 }
 
 std::string Management::metrics_page() {
@@ -96,7 +96,7 @@ std::string Management::metrics_page() {
 
 Reply Management::run(StreamId client, const Words& words) {
   if (words == Words{"help"} || words == Words{"?"})
-    return {.report = {help(managed_.engine().lock().get())}};
+    return {.report = {help(managed_.run().engine().lock().get())}};
   const std::vector<Command> own = own_commands(this, client, configurator_.is_configuring(client));
   if (!words.empty() && words.front() == "complete") {
     Reply reply = dispatch(own, words, managed_, EventLoop::now());
@@ -133,7 +133,7 @@ void Management::handle_request(StreamId client, ByteView data) {
     if (!words) break;
     const Reply reply = run(client, *words);
     if (reply.deferred) waiting_clients_[*reply.deferred] = client;
-    managed_.settle();
+    managed_.run().settle();
     if (!reply.deferred) loop_.write(client, control::encode_reply(reply));
   }
   loop_.close(client);

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "libcore/node/run.hpp"
 #include "libcore/runtime/configurator.hpp"
 #include "libcore/runtime/run_directory.hpp"
-#include "libcore/runtime/shared_engine.hpp"
 #include "libcore/wire/envelope.hpp"
 
 namespace sb {
@@ -11,12 +11,9 @@ namespace sb {
 class Managed : public Host {
  public:
   virtual const Daemon& daemon() const = 0;
-  // Call settle() after giving it anything.
-  virtual SharedEngine& engine() = 0;
-  // Carries out whatever the last event made the engine want.
-  virtual void settle() = 0;
+  virtual Run& run() = 0;
   // Applies what differs in a freshly configured daemon. If that throws an Error, the old settings stay.
-  // Either way, engine() may be another one afterwards.
+  // Either way, run() may be another one afterwards.
   virtual void reconfigure(std::unique_ptr<Daemon> next) = 0;
   // Runs the program anew in this process, while the kernel goes on forwarding.
   virtual void restart() = 0;

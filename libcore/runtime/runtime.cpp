@@ -7,15 +7,16 @@
 #include <filesystem>
 
 #include "libcore/control/control.hpp"
+#include "libcore/node/life_cycle.hpp"
 #include "libcore/os/program.hpp"
-#include "libcore/runtime/driver.hpp"
+#include "libcore/runtime/linux_driver.hpp"
 #include "libcore/runtime/log.hpp"
 #include "libcore/runtime/privileges.hpp"
 
 namespace sb {
 namespace {
 
-// A daemon's process. It outlives the runs of its engine, of which new settings may start another.
+// A daemon's process: all that outlives the runs of its engine.
 class Runtime final : public Managed {
  public:
   enum class Ending : uint8_t { stop, hand_over, restart };
@@ -25,7 +26,11 @@ class Runtime final : public Managed {
       : daemon_(&daemon),
         directory_(daemon.common().run_dir, daemon.description().name),
         claim_(claim_namespace(daemon)),
-        management_(loop_, directory_, *this, std::move(invocation)) {
+        management_(loop_, directory_, *this, std::move(invocation)),
+        life_(daemon, [this](const Program& program) {
+          return std::make_unique<LinuxDriver>(program, loop_, directory_, management_,
+                                               committer_ ? &*committer_ : nullptr);
+        }) {
     const CommonSettings& settings = daemon.common();
     if (!settings.control_group.empty())
       share_with_group(control::socket_path(settings.run_dir, daemon.description().name),
@@ -38,22 +43,19 @@ class Runtime final : public Managed {
     loop_.on_signal(SIGUSR1, [this] { end(Ending::hand_over); });
   }
 
-  Ending run() {
-    start_driver();
+  Ending serve() {
+    life_.start();
     loop_.run();
     if (ending_ == Ending::stop) {
-      write_log(LogLevel::info, "stopping");
-      driver_->stop();
+      life_.stop();
     } else {
-      write_log(LogLevel::info, "handing over to the next run");
-      driver_->hand_over(true);
+      life_.hand_over();
     }
     return ending_;
   }
 
   const Daemon& daemon() const override { return *daemon_; }
-  SharedEngine& engine() override { return driver_->engine(); }
-  void settle() override { driver_->settle(); }
+  Run& run() override { return life_.run(); }
   // Not at once, so that whoever asked for it gets the answer.
   void restart() override {
     loop_.after(20ms, [this] { end(Ending::restart); });
@@ -68,50 +70,25 @@ class Runtime final : public Managed {
           "again");
     }
     require_privileges(*next);
-    if (!driver_->update(*next)) run_afresh(*next);
+    life_.reload(*next);
     daemon_ = next.get();
     reloaded_ = std::move(next);
   }
 
   void add_status(Table& status) const override {
     status.field("version", SWITCHBACK_VERSION);
-    driver_->add_status(status);
+    life_.run().add_status(status);
     status.field("keys", daemon_->common().keys.size());
   }
-  Counters counters() const override { return driver_->counters(); }
-  std::optional<Traffic> label_traffic(Label label) const override { return driver_->label_traffic(label); }
-  std::optional<Policed> group_traffic(GroupId group) const override { return driver_->group_traffic(group); }
+  Counters counters() const override { return life_.run().counters(); }
+  std::optional<Traffic> label_traffic(Label label) const override {
+    return life_.run().label_traffic(label);
+  }
+  std::optional<Policed> group_traffic(GroupId group) const override {
+    return life_.run().group_traffic(group);
+  }
 
  private:
-  void start_driver() {
-    driver_.reset();
-    driver_ = std::make_unique<Driver>(*daemon_, loop_, directory_, management_,
-                                       committer_ ? &*committer_ : nullptr);
-    driver_->start();
-  }
-
-  void run_afresh(const Daemon& next) {
-    write_log(LogLevel::info, "the new settings restart the protocol");
-    if (driver_->is_same_router(next.common())) {
-      driver_->hand_over(false);
-    } else {
-      driver_->stop();
-    }
-    const Daemon* before = std::exchange(daemon_, &next);
-    try {
-      start_driver();
-    } catch (const Error&) {
-      daemon_ = before;
-      try {
-        start_driver();
-      } catch (const Error& error) {
-        throw std::runtime_error(
-            error.what());  // There is no run to go on with, so this must end the process.
-      }
-      throw;
-    }
-  }
-
   void end(Ending ending) {
     ending_ = ending;
     loop_.stop();
@@ -124,7 +101,7 @@ class Runtime final : public Managed {
   std::optional<Committer> committer_;
   EventLoop loop_;
   Management management_;
-  std::unique_ptr<Driver> driver_;
+  LifeCycle life_;
   Ending ending_ = Ending::stop;
 };
 
@@ -144,7 +121,7 @@ int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_dae
     const std::string program = std::filesystem::read_symlink("/proc/self/exe");
     const UsedFiles files{{program, daemon.common().key_file},
                           {CommandLine(daemon.options(), arguments).file}};
-    if (Runtime(daemon, {make_daemon, arguments}, open_ledger, files).run() != Runtime::Ending::restart)
+    if (Runtime(daemon, {make_daemon, arguments}, open_ledger, files).serve() != Runtime::Ending::restart)
       return 0;
     return os::check(execv(program.c_str(), argv), "cannot run " + program);
   });

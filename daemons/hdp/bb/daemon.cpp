@@ -13,7 +13,7 @@ class BbDaemon final : public Daemon {
     return std::make_unique<Broker>(startup, common(), settings_);
   }
 
-  bool update(Engine& engine, const Daemon& before, Instant /*now*/) const override {
+  bool update(Engine& engine, const Program& before, Instant /*now*/) const override {
     const BrokerSettings& old = dynamic_cast<const BbDaemon&>(before).settings_;
     if (settings_.node != old.node || settings_.listen != old.listen) return false;
     dynamic_cast<Broker&>(engine).set_policy(settings_.policy);

@@ -13,7 +13,7 @@ class LsrDaemon final : public Daemon {
     return std::make_unique<Agent>(startup, common(), settings_);
   }
 
-  bool update(Engine& engine, const Daemon& before, Instant now) const override {
+  bool update(Engine& engine, const Program& before, Instant now) const override {
     if (settings_.node != dynamic_cast<const LsrDaemon&>(before).settings_.node) return false;
     dynamic_cast<Agent&>(engine).reconfigure(common(), settings_, now);
     return true;

@@ -13,7 +13,7 @@ class PuDaemon final : public Daemon {
     return std::make_unique<ProcessingUnit>(startup, common(), settings_);
   }
 
-  bool update(Engine& engine, const Daemon& before, Instant now) const override {
+  bool update(Engine& engine, const Program& before, Instant now) const override {
     if (common().interfaces.empty() != before.common().interfaces.empty()) return false;
     dynamic_cast<ProcessingUnit&>(engine).update(settings_, now);
     return true;

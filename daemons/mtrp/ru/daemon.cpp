@@ -12,7 +12,7 @@ class RuDaemon final : public Daemon {
     return std::make_unique<RouterUnit>(startup, common());
   }
 
-  bool update(Engine& engine, const Daemon& /*before*/, Instant now) const override {
+  bool update(Engine& engine, const Program& /*before*/, Instant now) const override {
     dynamic_cast<RouterUnit&>(engine).announce(common().announce, now);
     return true;
   }

@@ -3,7 +3,7 @@
 #include <map>
 #include <memory>
 
-#include "libcore/dataplane/drops.hpp"
+#include "libcore/node/drops.hpp"
 #include "libcore/os/file.hpp"
 #include "libcore/types/allocation.hpp"
 

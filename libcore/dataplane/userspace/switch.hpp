@@ -2,8 +2,8 @@
 
 #include <memory>
 
-#include "libcore/dataplane/drops.hpp"
 #include "libcore/dataplane/userspace/link_port.hpp"
+#include "libcore/node/drops.hpp"
 
 namespace sb::userspace {
 

@@ -1,7 +1,4 @@
-#include "libcore/runtime/forwarding.hpp"
-
-#include "libcore/runtime/event_loop.hpp"
-#include "libcore/runtime/log.hpp"
+#include "libcore/node/forwarding.hpp"
 
 namespace sb {
 namespace {
@@ -17,61 +14,44 @@ constexpr Duration kReviewInterval = 50ms;
 constexpr Duration kEarliestPatrol = 400ms;
 constexpr Duration kLatestPatrol = 800ms;
 
-// A plane tries again and again what the kernel refuses. The log says each thing once a minute, and few
-// things.
-class Complaints {
- public:
-  void operator()(const std::string& text) const {
-    const Instant now = EventLoop::now();
-    std::erase_if(*said_, [&](const auto& entry) { return now - entry.second > 1min; });
-    if (said_->size() < 32 && said_->emplace(text, now).second) write_log(LogLevel::warning, text);
-  }
-
- private:
-  using Said = std::map<std::string, Instant>;
-  std::shared_ptr<Said> said_ = std::make_shared<Said>();
-};
-
-DataplaneSettings plane_settings(const Daemon& daemon, const std::function<void(const std::string&)>& warn) {
-  const CommonSettings& settings = daemon.common();
-  return {.allocation = daemon.description().allocation,
-          .run_dir = settings.run_dir,
-          .max_labels = settings.max_labels,
-          .warn = warn,
-          .native_header = settings.native_header,
-          .multipath = settings.multipath,
-          .nexthop_compat = settings.nexthop_compat,
-          .is_tidied = true,
-          .adopt = true};
-}
-
 }  // namespace
 
-Forwarding::Forwarding(const Daemon& daemon, Fib& fib)
-    : fib_(fib),
-      complain_(Complaints()),
-      chosen_(open_dataplane(daemon.common().dataplane, plane_settings(daemon, complain_), fib)),
-      quiet_time_(std::clamp<Duration>(4 * daemon.common().hello_interval, 1s, 2s)),
+Forwarding::Forwarding(Driver& driver, Duration hello_interval, Fib& fib)
+    : driver_(driver),
+      fib_(fib),
+      opened_(driver.open_dataplane(fib, [this](const std::string& text) { complain(text); })),
+      quiet_time_(std::clamp<Duration>(4 * hello_interval, 1s, 2s)),
       inheritance_(plane().has_inherited() ? Inheritance::in_charge : Inheritance::none) {}
+
+// A plane tries again and again what the kernel refuses. The log says each thing once a minute, and few
+// things.
+void Forwarding::complain(const std::string& text) {
+  const Instant now = driver_.now();
+  std::erase_if(complaints_, [&](const auto& entry) { return now - entry.second > 1min; });
+  if (complaints_.size() >= 32 || complaints_.contains(text)) return;
+  complaints_.emplace(text, now);
+  driver_.log(LogLevel::warning, text);
+}
 
 void Forwarding::add_status(Table& status) const {
   constexpr std::array<std::string_view, 3> kInherited{"inherited", "inherited and current", "current"};
-  status.field("dataplane", to_string(chosen_.kind))
-      .field("dataplane_reason", chosen_.reason)
+  status.field("dataplane", opened_.name)
+      .field("dataplane_reason", opened_.reason)
       .field("forwarding_state",
              inheritance_ == Inheritance::none && is_frozen() ? "held" : kInherited.at(raw(inheritance_)));
 }
 
 void Forwarding::start(SharedEngine& engine, Instant now) {
   started_ = last_patrol_ = now;
-  write_log(LogLevel::info, fmt::format("forwarding on the {} data plane", to_string(chosen_.kind)));
+  driver_.log(LogLevel::info, fmt::format("forwarding on the {} data plane", opened_.name));
   if (inheritance_ == Inheritance::none) return;
-  write_log(LogLevel::info, "adopted the forwarding state of an earlier run");
+  driver_.log(LogLevel::info, "adopted the forwarding state of an earlier run");
   engine->begin_hold(now);
 }
 
 void Forwarding::follow(SharedEngine& engine, Instant now) {
   last_follow_ = now;
+  if (!fib_.has_changes() && is_steady() && engine->hold() == Hold::none) return;
   if (fib_.has_changes() || (hold_ != Hold::for_us && engine->hold() == Hold::for_us)) last_change_ = now;
   const auto is_settled = [&] { return now >= last_change_ + quiet_time_ && engine->is_converged(); };
   if (inheritance_ == Inheritance::in_charge) {
@@ -94,7 +74,7 @@ void Forwarding::follow(SharedEngine& engine, Instant now) {
       (is_settled() || (now >= started_ + kLongestInheritance && engine->is_converged()))) {
     plane().sweep();
     inheritance_ = Inheritance::none;
-    write_log(LogLevel::info, "swept what was left of the earlier run");
+    driver_.log(LogLevel::info, "swept what was left of the earlier run");
   }
 }
 
@@ -106,9 +86,9 @@ void Forwarding::set_addresses(LocalAddresses addresses) {
 FibHold::Phase Forwarding::phase_for(Hold hold, Instant now) {
   const Hold before = std::exchange(hold_, hold);
   if ((before == Hold::none) != (hold == Hold::none)) {
-    write_log(LogLevel::info, hold == Hold::none
-                                  ? "forwarding follows the protocol again"
-                                  : "holding the forwarding state still while a router restarts");
+    driver_.log(LogLevel::info, hold == Hold::none
+                                    ? "forwarding follows the protocol again"
+                                    : "holding the forwarding state still while a router restarts");
     lingers_until_ = now + kLingerTime;
   }
   if (hold != Hold::none) return FibHold::Phase::holding;
@@ -125,26 +105,24 @@ void Forwarding::apply(FibHold::Phase phase) {
     plane().set_addresses(*std::exchange(addresses_, std::nullopt));
 }
 
-bool Forwarding::patrol(SharedEngine& engine, Instant now) {
+uint64_t Forwarding::patrol(Instant now) {
   const auto attempt = [this](void (Dataplane::*work)()) {
     try {
       (plane().*work)();
     } catch (const Error& error) {
-      complain_(error.what());
+      complain(error.what());
     }
   };
   if (tidy_at_ <= now && !is_frozen()) {
     tidy_at_ = kNever;
     attempt(&Dataplane::tidy);
   }
-  if (now < last_patrol_ + kEarliestPatrol) return false;
+  if (now < last_patrol_ + kEarliestPatrol) return 0;
   last_patrol_ = now;
-  if (is_frozen()) return true;
+  if (is_frozen()) return 0;
   attempt(&Dataplane::repair);
   const uint64_t drops = plane().counters()[counter_name(Drop::no_next_hop)];
-  if (drops > drops_) engine->handle_drops(drops - drops_, now);
-  drops_ = drops;
-  return true;
+  return drops - std::min(drops, std::exchange(drops_, drops));
 }
 
 Instant Forwarding::next_deadline() const {

@@ -1,8 +1,8 @@
 #pragma once
 
-#include "libcore/dataplane/dataplane.hpp"
 #include "libcore/fib/fib_hold.hpp"
-#include "libcore/runtime/shared_engine.hpp"
+#include "libcore/node/driver.hpp"
+#include "libcore/node/shared_engine.hpp"
 
 namespace sb {
 
@@ -10,9 +10,11 @@ namespace sb {
 // happens to the kernel. docs/reliability.md gives the order of a restart.
 class Forwarding {
  public:
-  Forwarding(const Daemon& daemon, Fib& fib);
+  Forwarding(Driver& driver, Duration hello_interval, Fib& fib);
+  Forwarding(const Forwarding&) = delete;
+  Forwarding& operator=(const Forwarding&) = delete;
 
-  Dataplane& plane() const { return *chosen_.plane; }
+  Dataplane& plane() const { return *opened_.plane; }
   void add_status(Table& status) const;
 
   // Call it before the engine gets any input.
@@ -20,8 +22,9 @@ class Forwarding {
   void set_addresses(LocalAddresses addresses);
   // Applies what the engine has changed, or what has become due.
   void follow(SharedEngine& engine, Instant now);
-  // Looks after the kernel, and tells the engine of drops, if that is due. Call it after follow().
-  bool patrol(SharedEngine& engine, Instant now);
+  // Looks after the kernel, if that is due, and gives the packets dropped since for want of a hop. Call it
+  // after follow().
+  uint64_t patrol(Instant now);
   Instant next_deadline() const;
 
  private:
@@ -29,11 +32,17 @@ class Forwarding {
 
   FibHold::Phase phase_for(Hold hold, Instant now);
   void apply(FibHold::Phase phase);
+  void complain(const std::string& text);
   bool is_frozen() const { return inheritance_ == Inheritance::in_charge || hold_ != Hold::none; }
+  // Nothing is held back, and nothing is left of an earlier run.
+  bool is_steady() const {
+    return filter_.phase() == FibHold::Phase::open && inheritance_ == Inheritance::none && !addresses_;
+  }
 
+  Driver& driver_;
   Fib& fib_;
-  std::function<void(const std::string&)> complain_;
-  ChosenDataplane chosen_;
+  std::map<std::string, Instant> complaints_;  // When each was logged.
+  OpenedPlane opened_;
   Duration quiet_time_;
   FibHold filter_;
   std::optional<LocalAddresses> addresses_;  // Still to be applied.

@@ -1,0 +1,49 @@
+#pragma once
+
+#include "libcore/engine/engine.hpp"
+#include "libcore/link/damping.hpp"
+
+namespace sb {
+
+inline constexpr std::string_view kDefaultRunDir = "/run/switchback";
+
+enum class DataplaneKind : uint8_t { automatic, kernel, bpf, userspace };
+
+struct InterfaceRule {
+  std::string glob;
+  std::optional<uint32_t> cost;
+  Rate bandwidth{};
+
+  bool operator==(const InterfaceRule&) const = default;
+};
+
+// The settings that all daemons have.
+struct CommonSettings {
+  std::optional<RouterId> router_id;
+  std::vector<InterfaceRule> interfaces;
+  std::vector<Prefix> announce;
+  Duration hello_interval = 250ms;
+  DataplaneKind dataplane = DataplaneKind::automatic;
+  uint32_t max_labels = 65536;
+  std::string run_dir{kDefaultRunDir};
+  std::string state_dir = "/var/lib/switchback";
+  LogLevel log_level = LogLevel::info;
+  std::optional<TcpEndpoint> metrics;
+  bool check_only = false;
+  bool native_header = false;  // The userspace plane also speaks TRP's own header.
+  bool multipath = false;
+  bool nexthop_compat = false;  // Routes stay readable to programs that know no nexthop objects.
+  bool watches_kernel_routes = false;
+  Words passive;  // Globs.
+  Duration longest_damping = Damping::kDefaultLongest;
+  std::string key_file;
+  wire::Keys keys;  // What it holds.
+  std::string control_group;
+  bool listens_on_low_port = false;  // Below 1024, which takes a capability.
+
+  // Fills in the port's cost and bandwidth from the first rule that matches, or returns false.
+  bool admit(Port& port) const;
+  bool is_passive(const std::string& interface) const;
+};
+
+}  // namespace sb

@@ -1,0 +1,229 @@
+#include "libcore/runtime/linux_driver.hpp"
+
+#include <sys/random.h>
+
+#include <thread>
+
+#include "libcore/dataplane/dataplane.hpp"
+#include "libcore/runtime/identity.hpp"
+#include "libcore/runtime/log.hpp"
+#include "libcore/types/units.hpp"
+
+namespace sb {
+namespace {
+
+constexpr size_t kFramesPerTurn = 128;
+constexpr Duration kLateEnoughToWarn = 200ms;
+
+template <typename Plain>
+Plain random_bits() {
+  Plain value{};
+  os::check(getrandom(&value, sizeof value, 0), "cannot get random bytes");
+  return value;
+}
+
+Epoch new_epoch() {
+  // The low bits are random, so that two daemons never share an epoch.
+  const auto nanoseconds =
+      static_cast<uint64_t>(Duration(std::chrono::system_clock::now().time_since_epoch()).count());
+  return Epoch{nanoseconds ^ (random_bits<uint32_t>() & 0xfffff)};
+}
+
+}  // namespace
+
+LinuxDriver::LinuxDriver(const Program& program, EventLoop& loop, RunDirectory& directory,
+                         Management& management, Committer* committer)
+    : program_(&program),
+      loop_(loop),
+      directory_(directory),
+      management_(management),
+      committer_(committer),
+      router_id_(settings().router_id ? *settings().router_id : default_router_id(monitor_)),
+      state_(settings().state_dir, program.description().name),
+      ports_(loop, monitor_, program.description().allocation, *this),
+      stand_in_([this] {
+        for (const output::Frame& hello : run().engine()->make_hellos(now())) ports_.send_aside(hello);
+      }) {}
+
+void LinuxDriver::pause(Duration duration) { std::this_thread::sleep_for(duration); }
+
+void LinuxDriver::log(LogLevel level, const std::string& text) { write_log(level, text); }
+
+Counters LinuxDriver::counters() const {
+  return {{"stalls", stalls_},
+          {"stand_in_hellos", stand_in_->turns()},
+          {"netlink_overflows", monitor_.overflows()}};
+}
+
+OpenedPlane LinuxDriver::open_dataplane(const Fib& fib, Warn warn) {
+  ChosenDataplane chosen = sb::open_dataplane(settings().dataplane,
+                                              {.allocation = program_->description().allocation,
+                                               .run_dir = settings().run_dir,
+                                               .max_labels = settings().max_labels,
+                                               .warn = std::move(warn),
+                                               .native_header = settings().native_header,
+                                               .multipath = settings().multipath,
+                                               .nexthop_compat = settings().nexthop_compat,
+                                               .is_tidied = true,
+                                               .adopt = true},
+                                              fib);
+  return {std::move(chosen.plane), to_string(chosen.kind), std::move(chosen.reason)};
+}
+
+Driver::Beginning LinuxDriver::begin(Run& run) {
+  run_ = &run;
+  return {router_id_, new_epoch(), state_.load(),
+          committer_ != nullptr ? &committer_->open_journal() : nullptr};
+}
+
+void LinuxDriver::start_input() {
+  if (ports_.next_deadline() == kNever && !settings().interfaces.empty())
+    write_log(LogLevel::warning, "no interface matches --interface yet; waiting for one");
+  if (settings().keys.empty() && !settings().interfaces.empty())
+    write_log(LogLevel::warning, "anybody on these links can change the routes; add --key-file");
+  loop_.watch(monitor_.fd(), [this] { handle_link_events(); });
+  if (committer_ != nullptr) {
+    loop_.watch(committer_->fd(), [this] {
+      for (const Output& output : committer_->take_released()) dispatch(output);
+    });
+  }
+}
+
+void LinuxDriver::end_input() {
+  stand_in_.reset();
+  loop_.cancel_wake();
+  loop_.unwatch(monitor_.fd());
+  if (committer_ != nullptr) loop_.unwatch(committer_->fd());
+  if (route_watcher_) loop_.unwatch(route_watcher_->fd());
+  for (const os::SocketAddress& address : listeners_) loop_.stop_listening(address);
+  for (const StreamId stream : streams_) loop_.close(stream);
+}
+
+void LinuxDriver::follow_settings(const Program& program) {
+  program_ = &program;
+  ports_.review_all();
+  if (!settings().watches_kernel_routes || route_watcher_) return;
+  route_watcher_.emplace(program.description().allocation.route_protocol());
+  loop_.watch(route_watcher_->fd(), [this] {
+    route_watcher_->discard_events();
+    run().handle_routes_changed();
+    run().settle();
+  });
+}
+
+wire::Key LinuxDriver::new_seed() { return random_bits<wire::Key>(); }
+
+LocalAddresses LinuxDriver::local_addresses(std::span<const Prefix> announced) const {
+  return sb::local_addresses(monitor_, announced);
+}
+
+void LinuxDriver::frames_waiting(PortId port) {
+  receive_frames(port, kFramesPerTurn);
+  run().settle();
+}
+
+void LinuxDriver::receive_frames(PortId port, size_t limit) {
+  ports_.receive(port, limit, [&](const MacAddress& from, ByteView payload) {
+    run().engine()->handle_frame(port, from, payload, now());
+  });
+}
+
+void LinuxDriver::handle_link_events() {
+  const auto changes = monitor_.read();
+  for (const auto& [id, link] : changes.links) ports_.handle_link(id, link);
+  if (changes.addresses) {
+    run().handle_addresses_changed();
+    ports_.review_all();
+  }
+  run().handle_routes_changed();
+  run().settle();
+}
+
+void LinuxDriver::handle_timer() {
+  catch_up();
+  ports_.handle_deadline(now());
+  state_.handle_deadline(now());
+  run().handle_deadline();
+}
+
+void LinuxDriver::catch_up() {
+  const Duration late = now() - std::exchange(wakes_by_, kNever);
+  if (late > kLateEnoughToWarn) {
+    ++stalls_;
+    write_log(
+        LogLevel::warning,
+        fmt::format("this process stalled: a timer ran {} late, which is not held against the neighbours",
+                    to_string(late)));
+  }
+  if (late <= 1ms || run().engine()->poll_deadline() > now()) return;
+  // Hellos may be waiting that would otherwise count as missed.
+  for (const PortId port : ports_.open_ports()) receive_frames(port, 8 * kFramesPerTurn);
+}
+
+void LinuxDriver::wake_by(Instant deadline) {
+  const Instant hellos_due = run().engine()->hellos_due();
+  stand_in_->expect_hellos(hellos_due, settings().hello_interval);
+  deadline = std::min({deadline, ports_.next_deadline(), state_.next_deadline()});
+  if (deadline >= wakes_by_) return;
+  // A deadline in the past only means "at once", unless it is that of the hellos.
+  wakes_by_ = std::max(deadline, std::min(now(), hellos_due));
+  loop_.wake_by(deadline, [this] { handle_timer(); });
+}
+
+void LinuxDriver::commit() {
+  if (committer_ != nullptr) committer_->submit();
+}
+
+void LinuxDriver::carry_out(Output& output) {
+  const bool must_wait = committer_ != nullptr && committer_->hold(output);
+  if (!must_wait) dispatch(output);
+}
+
+void LinuxDriver::dispatch(const Output& output) {
+  std::visit([this](const auto& each) { perform(each); }, output);
+}
+
+void LinuxDriver::perform(const output::Listen& listen) {
+  if (const auto* local = std::get_if<LocalEndpoint>(&listen.endpoint)) {
+    directory_.listen(loop_, settings().run_dir + "/" + local->name, stream_handlers());
+  } else {
+    loop_.listen(address_of(listen.endpoint), stream_handlers());
+  }
+  listeners_.push_back(address_of(listen.endpoint));
+}
+
+void LinuxDriver::perform(const output::Connect& connect) {
+  streams_.insert(connect.stream);
+  loop_.connect(connect.stream, address_of(connect.endpoint), stream_handlers());
+}
+
+void LinuxDriver::perform(const output::Close& close) {
+  streams_.erase(close.stream);
+  loop_.close(close.stream);
+}
+
+os::SocketAddress LinuxDriver::address_of(const Endpoint& endpoint) const {
+  if (const auto* tcp = std::get_if<TcpEndpoint>(&endpoint))
+    return os::SocketAddress::ip(tcp->address, tcp->port, tcp->scope);
+  return os::SocketAddress::local(settings().run_dir + "/" + std::get<LocalEndpoint>(endpoint).name);
+}
+
+EventLoop::StreamHandlers LinuxDriver::stream_handlers() {
+  const auto opened = [this](StreamId stream) {
+    streams_.insert(stream);
+    run().engine()->handle_stream_opened(stream, loop_.caller_of(stream), now());
+    run().settle();
+  };
+  const auto data = [this](StreamId stream, ByteView bytes) {
+    run().engine()->handle_stream_data(stream, bytes, now());
+    run().settle();
+  };
+  const auto closed = [this](StreamId stream) {
+    streams_.erase(stream);
+    run().engine()->handle_stream_closed(stream, now());
+    run().settle();
+  };
+  return {opened, data, closed};
+}
+
+}  // namespace sb

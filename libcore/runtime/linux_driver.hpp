@@ -1,0 +1,85 @@
+#pragma once
+
+#include "libcore/node/run.hpp"
+#include "libcore/runtime/committer.hpp"
+#include "libcore/runtime/management.hpp"
+#include "libcore/runtime/port_keeper.hpp"
+#include "libcore/runtime/route_watcher.hpp"
+#include "libcore/runtime/stand_in.hpp"
+#include "libcore/runtime/state_file.hpp"
+
+namespace sb {
+
+// Drives one run of an engine from real sockets and the real clock.
+class LinuxDriver final : public Driver, private EngineLock, private PortKeeper::Observer {
+ public:
+  // The committer is null unless the engine keeps a journal.
+  LinuxDriver(const Program& program, EventLoop& loop, RunDirectory& directory, Management& management,
+              Committer* committer);
+
+  Instant now() const override { return EventLoop::now(); }
+  void pause(Duration duration) override;
+  void log(LogLevel level, const std::string& text) override;
+  Counters counters() const override;
+  EngineLock* engine_lock() override { return this; }
+  OpenedPlane open_dataplane(const Fib& fib, Warn warn) override;
+  Beginning begin(Run& run) override;
+  void start_input() override;
+  void end_input() override;
+  void follow_settings(const Program& program) override;
+  bool has_open_ports() const override { return !ports_.open_ports().empty(); }
+  wire::Key new_seed() override;
+  LocalAddresses local_addresses(std::span<const Prefix> announced) const override;
+  std::vector<KernelRoute> read_kernel_routes() override { return route_watcher_->read(monitor_); }
+  void commit() override;
+  void carry_out(Output& output) override;
+  void wake_by(Instant deadline) override;
+
+ private:
+  Run& run() const { return *run_; }
+  const CommonSettings& settings() const { return program_->common(); }
+  void lock() override { engine_mutex_.lock(); }
+  void unlock() override { engine_mutex_.unlock(); }
+  bool admits(Port& port) const override { return settings().admit(port); }
+  void port_changed(const Port& port) override { run().handle_port(port); }
+  void port_gone(PortId port) override { run().handle_port_gone(port); }
+  void frames_waiting(PortId port) override;
+
+  void receive_frames(PortId port, size_t limit);
+  void handle_link_events();
+  void handle_timer();
+  void catch_up();
+
+  void dispatch(const Output& output);
+  void perform(const output::Frame& frame) { ports_.send(frame); }
+  void perform(const output::CheckPort& check) { monitor_.nudge(check.port); }
+  void perform(const output::Listen& listen);
+  void perform(const output::Connect& connect);
+  void perform(const output::Write& write) { loop_.write(write.stream, write.data); }
+  void perform(const output::Close& close);
+  void perform(const output::SaveState& save) { state_.save(save.state, EventLoop::now()); }
+  void perform(const output::Answer& answer) { management_.handle(answer); }
+  void perform(const output::Log& line) { log(line.level, line.text); }
+  os::SocketAddress address_of(const Endpoint& endpoint) const;
+  EventLoop::StreamHandlers stream_handlers();
+
+  const Program* program_;
+  Run* run_ = nullptr;
+  EventLoop& loop_;
+  RunDirectory& directory_;
+  Management& management_;
+  Committer* committer_;
+  netlink::LinkMonitor monitor_;
+  RouterId router_id_;
+  StateFile state_;
+  PortKeeper ports_;
+  std::optional<RouteWatcher> route_watcher_;
+  std::vector<os::SocketAddress> listeners_;
+  std::set<StreamId> streams_;
+  std::recursive_mutex engine_mutex_;
+  std::optional<StandIn> stand_in_;
+  Instant wakes_by_ = kNever;
+  uint64_t stalls_ = 0;
+};
+
+}  // namespace sb
