@@ -1,7 +1,5 @@
 #include "daemons/damd/codec.hpp"
 
-#include "libcore/link/neighbor_table.hpp"
-
 namespace sb::dam {
 namespace {
 
@@ -12,7 +10,6 @@ constexpr uint32_t kFirstLabelCode = 2;
 constexpr int64_t kMaxBeta = int64_t{1} << 60;
 constexpr uint32_t kMaxAlpha = 1U << 30;
 constexpr uint32_t kMaxHandle = 1U << 20;
-constexpr int kMaxLinks = 4096;  // Of one router.
 
 bool is_sound_label(uint32_t code) { return code < kFirstLabelCode + kAllocation.labels.count; }
 
@@ -25,8 +22,7 @@ bool is_sound(const pb::Service& service) {
 }
 
 bool is_sound(const pb::LinkState::Link& link) {
-  return link.cost() >= 1 && link.cost() <= kMaxCost && link.mtu() >= NeighborTable::kMinMtu &&
-         is_sound_label(link.label()) && link.label() != kPopCode;
+  return decode_properties(link).is_sound() && is_sound_label(link.label()) && link.label() != kPopCode;
 }
 
 bool is_sound(const pb::TreeName& name) { return name.handle() < kMaxHandle; }
@@ -57,7 +53,7 @@ bool are_sound(const Records& records) {
 }
 
 bool is_sound(const pb::LinkState& state) {
-  return state.run() >> 63 == 0 && state.links_size() <= kMaxLinks &&
+  return state.run() >> 63 == 0 && state.links_size() <= topology::kMaxLinksOfRouter &&
          state.creation() < kCreationNames.size() && state.repair() < kRepairNames.size() &&
          std::cmp_less_equal(state.services_size(), kMaxServices) && are_sound(state.services()) &&
          are_sound(state.links()) && unpack_prefixes(state.prefixes());
@@ -68,6 +64,54 @@ bool is_sound(const pb::LinkState& state) {
 bool is_well_formed(const pb::Message& message) {
   return are_sound(message.link_states()) && are_sound(message.names()) && are_sound(message.heartbeats()) &&
          are_sound(message.heights()) && are_sound(message.queries());
+}
+
+pb::Greeting encode_greeting(Rate own_bandwidth) {
+  pb::Greeting greeting;
+  greeting.set_bandwidth(raw(own_bandwidth));
+  greeting.set_accepts_one_bandwidth(true);
+  return greeting;
+}
+
+// If the ends differed, the database would promise a class a path over a link that one end keeps its trees
+// off. Reversals and queries for that path would never end.
+Rate settle_bandwidth(Rate own, const pb::Greeting& theirs) {
+  const Rate other{theirs.bandwidth()};
+  return theirs.accepts_one_bandwidth() ? topology::common_bandwidth(own, other) : std::min(own, other);
+}
+
+topology::LinkProperties decode_properties(const pb::LinkState::Link& link) {
+  return {link.cost(), Rate{link.bandwidth()}, link.mtu()};
+}
+
+void encode_service(const TrafficClass& service, pb::Service& out) {
+  const auto write = [](const std::vector<Constraint::Ends>& links, auto& list) {
+    for (const auto& [low, high] : links) {
+      pb::Service::Ends& ends = *list.Add();
+      ends.set_low(raw(low));
+      ends.set_high(raw(high));
+    }
+  };
+  out.set_name(service.name);
+  for (const Dscp dscp : service.dscps) out.add_dscps(raw(dscp));
+  pb::Service::Constraints& limits = *out.mutable_constraints();
+  write(service.constraint.only, *limits.mutable_only());
+  write(service.constraint.avoid, *limits.mutable_avoid());
+  limits.set_min_bandwidth(raw(service.constraint.min_bandwidth));
+}
+
+TrafficClass decode_service(const pb::Service& service) {
+  const auto read = [](const auto& list) {
+    std::vector<Constraint::Ends> links;
+    for (const pb::Service::Ends& ends : list)
+      links.emplace_back(RouterId{ends.low()}, RouterId{ends.high()});
+    return links;
+  };
+  const pb::Service::Constraints& limits = service.constraints();
+  TrafficClass result{
+      service.name(), {}, {read(limits.only()), read(limits.avoid()), Rate{limits.min_bandwidth()}}};
+  for (const uint32_t dscp : service.dscps()) result.dscps.push_back(static_cast<Dscp>(dscp));
+  return result;
 }
 
 // An offset takes a byte or two where a label would take three, which counts on a slow link.

@@ -3,12 +3,22 @@
 
 #include "daemons/damd/height.hpp"
 #include "daemons/damd/protocol.hpp"
+#include "libcore/topology/link.hpp"
 
 namespace sb::dam {
 
 using WireSteps = google::protobuf::RepeatedPtrField<pb::Step>;
 
 bool is_well_formed(const pb::Message& message);
+
+pb::Greeting encode_greeting(Rate own_bandwidth);
+// The bandwidth of a link, as its other end works it out too.
+Rate settle_bandwidth(Rate own, const pb::Greeting& theirs);
+
+topology::LinkProperties decode_properties(const pb::LinkState::Link& link);
+
+void encode_service(const TrafficClass& service, pb::Service& out);
+TrafficClass decode_service(const pb::Service& service);
 
 uint32_t encode_label(std::optional<Label> label);
 std::optional<Label> decode_label(uint32_t code);

@@ -132,7 +132,7 @@ void Forest::update(Generations& generations, Instant now) {
   auto& trees = generations.trees;
   const Tree& newest = *trees.front();
   Tree::Standing standing{
-      .reachable = context_.view->reaches(newest.id().lineage.egress, newest.service().constraints()),
+      .reachable = context_.view->reaches(newest.id().lineage.egress, newest.service().constraint),
       .newest = true,
       .elder_works = std::ranges::any_of(trees.begin() + 1, trees.end(), &Tree::is_attached)};
   for (const auto& tree : trees) {
@@ -168,8 +168,7 @@ void Forest::update_routes(RouterId egress) {
       ordinary = generations.trees.front().get();
       if (tree != nullptr) group.hops = tree->hops();
     } else if (tree != nullptr) {  // A class without a tree travels as ordinary traffic.
-      for (const uint32_t dscp : tree->service().dscps())
-        group.classes[static_cast<Dscp>(dscp)] = tree->hops();
+      for (const Dscp dscp : tree->service().dscps) group.classes[dscp] = tree->hops();
     }
   }
   // Routes stay while their tree heals.

@@ -1,5 +1,8 @@
 #include "daemons/damd/link_states.hpp"
 
+#include <functional>
+
+#include "daemons/damd/codec.hpp"
 #include "daemons/damd/network_view.hpp"
 
 namespace sb::dam {
@@ -11,8 +14,8 @@ std::shared_ptr<const Egress> egress_of(const pb::LinkState& state) {
   Egress egress{state.run(), unpack_prefixes(state.prefixes()).value(),
                 static_cast<Creation>(state.creation()), static_cast<Repair>(state.repair())};
   if (!egress.prefixes.empty()) {
-    egress.services.emplace_back().set_name("default");
-    egress.services.insert(egress.services.end(), state.services().begin(), state.services().end());
+    egress.services.push_back({"default"});
+    for (const pb::Service& service : state.services()) egress.services.push_back(decode_service(service));
   }
   return std::make_shared<const Egress>(std::move(egress));
 }
@@ -25,53 +28,56 @@ bool have_same_links(const pb::LinkState& a, const pb::LinkState& b) {
 
 }  // namespace
 
-LinkStates::News LinkStates::learn(const pb::LinkState& state) {
-  const RouterId router{state.router()};
-  if (entries_.size() >= kMaxRouters && !entries_.contains(router)) return News::no_room;
-  const auto [slot, added] = entries_.try_emplace(router);
-  Entry& entry = slot->second;
-  if (!added &&
-      std::pair(state.run(), state.sequence()) <= std::pair(entry.state.run(), entry.state.sequence()))
-    return News::none;
-  News news = have_same_links(state, entry.state) ? News::refreshed : News::links_changed;
-  if (added || state.run() != entry.state.run()) {
-    news = News::new_run;
-    entry.egress = egress_of(state);
-  }
-  entry.state = state;
-  return news;
+void LinkStates::add_neighbor(AdjacencyId neighbor) {
+  flooding_.add_peer(neighbor);
+  for (const auto& [router, entry] : all()) send(neighbor, entry);
 }
 
-std::vector<RouterId> LinkStates::compare_with(const NetworkView& view, Instant now) {
-  std::vector<RouterId> back;
-  for (auto& [router, entry] : entries_) {
-    if (!view.distance_to(router)) {
+void LinkStates::send(AdjacencyId to, const Entry& entry) {
+  *outbox_.message(to, Outbox::Kind::link_state).add_link_states() = entry.state;
+}
+
+topology::Freshness LinkStates::judge(const pb::LinkState& state) const {
+  return flooding_.judge(RouterId{state.router()}, {state.run(), state.sequence()});
+}
+
+LinkStates::Change LinkStates::spread(const pb::LinkState& state, std::optional<AdjacencyId> from) {
+  const Entry* before = find(RouterId{state.router()});
+  Change change = Change::new_run;
+  if (before != nullptr && before->state.run() == state.run())
+    change = have_same_links(state, before->state) ? Change::refreshed : Change::links_changed;
+  flooding_.spread({state, change == Change::new_run ? egress_of(state) : before->egress,
+                    before != nullptr ? before->unreachable_since : kNever},
+                   from, std::bind_front(&LinkStates::send, this));
+  return change;
+}
+
+void LinkStates::compare_with(const NetworkView& view, Instant now) {
+  for (Entry& entry : flooding_.records()) {
+    if (!view.distance_to(entry.origin())) {
       entry.unreachable_since = std::min(entry.unreachable_since, now);
-    } else if (std::exchange(entry.unreachable_since, kNever) < now - kPassingAbsence) {
-      back.push_back(router);
+      continue;
     }
+    if (entry.unreachable_since < now - kPassingAbsence)
+      flooding_.repeat(entry.origin(), std::bind_front(&LinkStates::send, this));
+    entry.unreachable_since = kNever;
   }
-  return back;
 }
 
 std::vector<RouterId> LinkStates::purge(Instant since) {
+  const auto is_gone = [&](const Entry& entry) { return entry.unreachable_since <= since; };
   std::vector<RouterId> gone;
-  for (const auto& [router, entry] : entries_) {
-    if (entry.unreachable_since <= since) gone.push_back(router);
+  for (const auto& [router, entry] : all()) {
+    if (is_gone(entry)) gone.push_back(router);
   }
-  for (const RouterId router : gone) entries_.erase(router);
+  flooding_.forget_if(is_gone);
   return gone;
 }
 
 Instant LinkStates::longest_unreachable() const {
   Instant since = kNever;
-  for (const auto& [router, entry] : entries_) since = std::min(since, entry.unreachable_since);
+  for (const auto& [router, entry] : all()) since = std::min(since, entry.unreachable_since);
   return since;
-}
-
-const LinkStates::Entry* LinkStates::find(RouterId router) const {
-  const auto found = entries_.find(router);
-  return found == entries_.end() ? nullptr : &found->second;
 }
 
 }  // namespace sb::dam

@@ -5,7 +5,8 @@
 #include <map>
 #include <memory>
 
-#include "daemons/damd/protocol.hpp"
+#include "daemons/damd/outbox.hpp"
+#include "libcore/topology/flooding.hpp"
 
 namespace sb::dam {
 
@@ -15,7 +16,7 @@ struct Egress {
   std::vector<Prefix> prefixes;
   Creation creation = Creation::edge;
   Repair repair = Repair::backups;
-  std::vector<pb::Service> services;  // The first is for ordinary traffic. None if it announces nothing.
+  std::vector<TrafficClass> services;  // The first is for ordinary traffic. None if it announces nothing.
 };
 
 class NetworkView;
@@ -28,21 +29,35 @@ class LinkStates {
     pb::LinkState state;
     std::shared_ptr<const Egress> egress;
     Instant unreachable_since = kNever;
-  };
-  enum class News : uint8_t { none, refreshed, links_changed, new_run, no_room };
 
-  News learn(const pb::LinkState& state);
-  // Notes who is out of reach. Returns those who are back after so long that others may have forgotten them.
-  std::vector<RouterId> compare_with(const NetworkView& view, Instant now);
+    RouterId origin() const { return RouterId{state.router()}; }
+    topology::Version version() const { return {state.run(), state.sequence()}; }
+  };
+  enum class Change : uint8_t { refreshed, links_changed, new_run };
+
+  LinkStates(RouterId self, Outbox& outbox) : flooding_(kMaxRouters, self), outbox_(outbox) {}
+
+  // Sends it the whole database.
+  void add_neighbor(AdjacencyId neighbor);
+  void remove_neighbor(AdjacencyId neighbor) { flooding_.remove_peer(neighbor); }
+
+  topology::Freshness judge(const pb::LinkState& state) const;
+  // Stores and floods a state that is news, or our own.
+  Change spread(const pb::LinkState& state, std::optional<AdjacencyId> from = std::nullopt);
+  // Notes who is out of reach. Floods those who are back after so long that others may have forgotten them.
+  void compare_with(const NetworkView& view, Instant now);
   // Forgets the routers that have been out of reach since then, and returns them.
   std::vector<RouterId> purge(Instant since);
   Instant longest_unreachable() const;
 
-  const Entry* find(RouterId router) const;
-  const std::map<RouterId, Entry>& all() const { return entries_; }
+  const Entry* find(RouterId router) const { return flooding_.find(router); }
+  const std::map<RouterId, Entry>& all() const { return flooding_.all(); }
 
  private:
-  std::map<RouterId, Entry> entries_;
+  void send(AdjacencyId to, const Entry& entry);
+
+  topology::Flooding<Entry, AdjacencyId> flooding_;
+  Outbox& outbox_;
 };
 
 }  // namespace sb::dam

@@ -9,99 +9,76 @@ namespace sb::dam {
 using graph::EdgeId;
 using graph::Vertex;
 
-bool admits(const Constraints& constraints, RouterId a, RouterId b, Rate bandwidth) {
-  const auto is_this = [&](const pb::Service::Ends& ends) {
-    return ends.low() == raw(std::min(a, b)) && ends.high() == raw(std::max(a, b));
-  };
-  return raw(bandwidth) >= constraints.min_bandwidth() &&
-         std::ranges::none_of(constraints.avoid(), is_this) &&
-         (constraints.only().empty() || std::ranges::any_of(constraints.only(), is_this));
+NetworkView::Map NetworkView::map_of(const LinkStates& database) {
+  std::vector<RouterId> routers;
+  size_t link_ends = 0;
+  for (const auto& [router, entry] : database.all()) {
+    routers.push_back(router);
+    link_ends += static_cast<size_t>(entry.state.links_size());
+  }
+  Map map(std::move(routers));
+  std::vector<Map::Report> reports;
+  reports.reserve(link_ends);
+  for (const auto& [router, entry] : database.all()) {
+    const Vertex from = map.vertex_of(router);
+    for (const pb::LinkState::Link& link : entry.state.links()) {
+      reports.push_back(
+          {{from, map.vertex_of(RouterId{link.neighbor()}), PortId{link.port()}, PortId{link.remote_port()}},
+           decode_properties(link),
+           decode_label(link.label())});
+    }
+  }
+  map.add_links(std::move(reports));
+  return map;
 }
 
 // The database must hold this router's own entry.
-NetworkView::NetworkView(RouterId self, const LinkStates& database) : graph_(database.all().size()) {
-  for (const auto& [router, entry] : database.all()) {
-    routers_.push_back(router);
-    transit_.push_back(entry.state.transit());
-  }
-  self_ = vertex_of(self);
-  for (const auto& [router, entry] : database.all()) add_edges(entry.state, database);
+NetworkView::NetworkView(RouterId self, const LinkStates& database)
+    : map_(map_of(database)), self_(map_.vertex_of(self)) {
+  for (const auto& [router, entry] : database.all()) transit_.push_back(entry.state.transit());
 
   // With the costs exchanged, paths towards this router measure the way out from it.
-  graph::Graph mirror(graph_.size());
-  for (EdgeId id = 0; id < graph_.edge_count(); ++id) {
-    const graph::Edge& edge = graph_.edge(id);
+  graph::Graph mirror(map_.graph.size());
+  for (EdgeId id = 0; id < map_.graph.edge_count(); ++id) {
+    const graph::Edge& edge = map_.graph.edge(id);
     mirror.add({edge.a, edge.b, edge.cost_from_b, edge.cost_from_a});
   }
   outward_.emplace(mirror, mirror.all_edges(), self_);
 
-  for (Vertex vertex = 0; vertex < graph_.size(); ++vertex)
+  for (Vertex vertex = 0; vertex < map_.graph.size(); ++vertex)
     reachable_routers_ += outward_->reaches(vertex) ? 1U : 0U;
-  for (EdgeId id = 0; id < graph_.edge_count(); ++id) {
-    if (!outward_->reaches(graph_.edge(id).a)) continue;
+  for (EdgeId id = 0; id < map_.graph.edge_count(); ++id) {
+    if (!outward_->reaches(map_.graph.edge(id).a)) continue;
     ++reachable_links_;
-    mtu_ = std::min(mtu_, details_[id].mtu);
+    mtu_ = std::min(mtu_, map_.links[id].mtu);
   }
-}
-
-void NetworkView::add_edges(const pb::LinkState& state, const LinkStates& database) {
-  for (const pb::LinkState::Link& link : state.links()) {
-    const LinkStates::Entry* far =
-        link.neighbor() > state.router() ? database.find(RouterId{link.neighbor()}) : nullptr;
-    if (far == nullptr) continue;
-    const auto back = std::ranges::find_if(far->state.links(), [&](const pb::LinkState::Link& other) {
-      return other.neighbor() == state.router() && other.port() == link.remote_port() &&
-             other.remote_port() == link.port();
-    });
-    if (back == far->state.links().end()) continue;
-    graph_.add({vertex_of(RouterId{state.router()}), vertex_of(RouterId{link.neighbor()}), link.cost(),
-                back->cost()});
-    details_.push_back(
-        {PortId{link.port()}, PortId{back->port()}, Rate{std::min(link.bandwidth(), back->bandwidth())},
-         std::min(link.mtu(), back->mtu()), decode_label(link.label()), decode_label(back->label())});
-  }
-}
-
-Vertex NetworkView::vertex_of(RouterId router) const {
-  const auto found = std::ranges::lower_bound(routers_, router);
-  return found != routers_.end() && *found == router ? static_cast<Vertex>(found - routers_.begin())
-                                                     : graph::kNone;
-}
-
-graph::EdgeMask NetworkView::admitted(const Constraints& constraints) const {
-  graph::EdgeMask mask = graph_.all_edges();
-  if (constraints.ByteSizeLong() == 0) return mask;
-  for (EdgeId id = 0; id < graph_.edge_count(); ++id)
-    mask[id] =
-        admits(constraints, routers_[graph_.edge(id).a], routers_[graph_.edge(id).b], details_[id].bandwidth);
-  return mask;
 }
 
 Step NetworkView::step(Vertex from, EdgeId edge) const {
-  const EdgeDetail& detail = details_[edge];
-  return graph_.edge(edge).a == from ? Step{routers_[graph_.edge(edge).b], detail.port_a, detail.port_b}
-                                     : Step{routers_[graph_.edge(edge).a], detail.port_b, detail.port_a};
+  const graph::Edge& ends = map_.graph.edge(edge);
+  const Vertex to = ends.a == from ? ends.b : ends.a;
+  return {map_.ids[to], map_.port_at(edge, from), map_.port_at(edge, to)};
 }
 
 std::optional<uint64_t> NetworkView::distance_to(RouterId router) const {
-  const Vertex vertex = vertex_of(router);
+  const Vertex vertex = map_.vertex_of(router);
   if (vertex == graph::kNone || !outward_->reaches(vertex)) return std::nullopt;
   return outward_->distance(vertex);
 }
 
-bool NetworkView::reaches(RouterId router, const Constraints& constraints) const {
+bool NetworkView::reaches(RouterId router, const Constraint& constraint) const {
   if (!distance_to(router)) return false;
-  const Bytes key = constraints.SerializeAsString();
-  if (key.empty()) return true;
-  if (!constrained_.contains(key)) constrained_.try_emplace(key, graph_, admitted(constraints), self_);
-  return constrained_.at(key).reaches(vertex_of(router));
+  if (constraint.admits_all()) return true;
+  if (!constrained_.contains(constraint))
+    constrained_.try_emplace(constraint, map_.graph, map_.admitted_by(constraint), self_);
+  return constrained_.at(constraint).reaches(map_.vertex_of(router));
 }
 
-Steps NetworkView::own_tree(const Constraints& constraints) const {
-  const graph::SinkTree tree(graph_, admitted(constraints), self_);
-  std::vector<std::vector<Vertex>> children(graph_.size());
-  std::vector<bool> is_member(graph_.size());
-  for (Vertex ingress = 0; ingress < graph_.size(); ++ingress) {
+Steps NetworkView::own_tree(const Constraint& constraint) const {
+  const graph::SinkTree tree(map_.graph, map_.admitted_by(constraint), self_);
+  std::vector<std::vector<Vertex>> children(map_.graph.size());
+  std::vector<bool> is_member(map_.graph.size());
+  for (Vertex ingress = 0; ingress < map_.graph.size(); ++ingress) {
     if (transit_[ingress] || !tree.reaches(ingress)) continue;
     for (Vertex at = ingress; at != self_ && !is_member[at]; at = tree.next(at)) {
       is_member[at] = true;
@@ -115,7 +92,7 @@ Steps NetworkView::own_tree(const Constraints& constraints) const {
     open.insert(open.end(), children[preorder.back()].begin(), children[preorder.back()].end());
   }
   Steps steps(preorder.size());
-  std::vector<uint32_t> descendants(graph_.size());
+  std::vector<uint32_t> descendants(map_.graph.size());
   for (size_t i = preorder.size(); i-- > 0;) {
     const Vertex vertex = preorder[i];
     steps[i] = step(tree.next(vertex), tree.next_edge(vertex));
@@ -127,24 +104,24 @@ Steps NetworkView::own_tree(const Constraints& constraints) const {
 
 void NetworkView::exclude(const Detour& detour, graph::EdgeMask& mask) const {
   const auto exclude_at = [&](RouterId router, const auto& is_barred) {
-    const Vertex vertex = vertex_of(router);
+    const Vertex vertex = map_.vertex_of(router);
     if (vertex == graph::kNone) return;
-    for (const graph::Arc& arc : graph_.arcs(vertex)) {
+    for (const graph::Arc& arc : map_.graph.arcs(vertex)) {
       if (is_barred(step(vertex, arc.edge))) mask[arc.edge] = false;
     }
   };
   for (const auto& barred : detour.ports)
     exclude_at(barred.first, [&](const Step& out) { return out.near_port == barred.second; });
   if (detour.router) exclude_at(*detour.router, [](const Step&) { return true; });
-  exclude_at(routers_[self_], [&](const Step& out) { return std::ranges::count(detour.links, out) != 0; });
+  exclude_at(map_.ids[self_], [&](const Step& out) { return std::ranges::count(detour.links, out) != 0; });
 }
 
-Steps NetworkView::route_to(RouterId egress, const Constraints& constraints, const Detour& detour) const {
-  const Vertex root = vertex_of(egress);
+Steps NetworkView::route_to(RouterId egress, const Constraint& constraint, const Detour& detour) const {
+  const Vertex root = map_.vertex_of(egress);
   if (root == graph::kNone) return {};
-  graph::EdgeMask mask = admitted(constraints);
+  graph::EdgeMask mask = map_.admitted_by(constraint);
   exclude(detour, mask);
-  const graph::SinkTree tree(graph_, mask, root);
+  const graph::SinkTree tree(map_.graph, mask, root);
   Steps steps;
   for (Vertex at = self_; tree.next(at) != graph::kNone; at = tree.next(at))
     steps.push_back(step(at, tree.next_edge(at)));
@@ -152,28 +129,27 @@ Steps NetworkView::route_to(RouterId egress, const Constraints& constraints, con
 }
 
 const std::optional<NetworkView::Bypass>& NetworkView::bypass(const Link& link,
-                                                              const Constraints& constraints) const {
-  const auto [slot, added] = bypasses_.try_emplace({link.id, constraints.SerializeAsString()});
-  if (added) slot->second = find_bypass(link, constraints);
+                                                              const Constraint& constraint) const {
+  const auto [slot, added] = bypasses_.try_emplace({link.id, constraint});
+  if (added) slot->second = find_bypass(link, constraint);
   return slot->second;
 }
 
 std::optional<NetworkView::Bypass> NetworkView::find_bypass(const Link& link,
-                                                            const Constraints& constraints) const {
-  const Vertex far = vertex_of(link.router);
+                                                            const Constraint& constraint) const {
+  const Vertex far = map_.vertex_of(link.router);
   if (far == graph::kNone) return std::nullopt;
-  graph::EdgeMask mask = admitted(constraints);
-  exclude({.ports = {{routers_[self_], link.port}, {link.router, link.remote_port}}}, mask);
-  for (EdgeId id = 0; id < graph_.edge_count(); ++id) {
-    if (!details_[id].label_a || !details_[id].label_b) mask[id] = false;
+  graph::EdgeMask mask = map_.admitted_by(constraint);
+  exclude({.ports = {{map_.ids[self_], link.port}, {link.router, link.remote_port}}}, mask);
+  for (EdgeId id = 0; id < map_.graph.edge_count(); ++id) {
+    if (!map_.details(id).first || !map_.details(id).second) mask[id] = false;
   }
-  const graph::SinkTree tree(graph_, mask, far);
+  const graph::SinkTree tree(map_.graph, mask, far);
   if (!tree.reaches(self_)) return std::nullopt;
   Bypass bypass{step(self_, tree.next_edge(self_))};
   for (Vertex at = tree.next(self_); at != far; at = tree.next(at)) {
     if (bypass.labels.size() + 1 == LabelStack::kMaxDepth) return std::nullopt;
-    const EdgeId edge = tree.next_edge(at);
-    bypass.labels.push_back(graph_.edge(edge).a == at ? *details_[edge].label_a : *details_[edge].label_b);
+    bypass.labels.push_back(*map_.detail_at(tree.next_edge(at), at));
   }
   return bypass;
 }

@@ -2,18 +2,15 @@
 
 #include "daemons/damd/link_states.hpp"
 #include "libcore/graph/shortest_paths.hpp"
+#include "libcore/topology/link_map.hpp"
 
 namespace sb::dam {
-
-using Constraints = pb::Service::Constraints;
-
-bool admits(const Constraints& constraints, RouterId a, RouterId b, Rate bandwidth);
 
 // The database at one moment, as a graph of the links that both ends report, and all that is computed from
 // it.
 class NetworkView {
  public:
-  // What a route must keep off, beyond what its constraints forbid.
+  // What a route must keep off, beyond what its constraint forbids.
   struct Detour {
     std::vector<std::pair<RouterId, PortId>> ports;
     std::optional<RouterId> router;
@@ -31,14 +28,14 @@ class NetworkView {
 
   // From this router. Nothing if there is no path.
   std::optional<uint64_t> distance_to(RouterId router) const;
-  bool reaches(RouterId router, const Constraints& constraints) const;
+  bool reaches(RouterId router, const Constraint& constraint) const;
   // The reverse Dijkstra of 3.2.2, rooted here, in preorder. Branches that only transit routers are on are
   // cut.
-  Steps own_tree(const Constraints& constraints) const;
+  Steps own_tree(const Constraint& constraint) const;
   // The shortest path from this router. Empty if there is none.
-  Steps route_to(RouterId egress, const Constraints& constraints, const Detour& detour = {}) const;
+  Steps route_to(RouterId egress, const Constraint& constraint, const Detour& detour = {}) const;
 
-  const std::optional<Bypass>& bypass(const Link& link, const Constraints& constraints) const;
+  const std::optional<Bypass>& bypass(const Link& link, const Constraint& constraint) const;
 
   // These three cover only what this router can reach.
   uint32_t mtu() const { return mtu_; }
@@ -46,31 +43,21 @@ class NetworkView {
   size_t links() const { return reachable_links_; }
 
  private:
-  struct EdgeDetail {
-    PortId port_a;
-    PortId port_b;
-    Rate bandwidth;
-    uint32_t mtu;
-    std::optional<Label> label_a;
-    std::optional<Label> label_b;
-  };
+  // Each end of a link may have a label that sends a packet over it.
+  using Map = topology::DetailedMap<std::optional<Label>>;
 
-  void add_edges(const pb::LinkState& state, const LinkStates& database);
-  graph::Vertex vertex_of(RouterId router) const;  // graph::kNone if it is unknown.
-  graph::EdgeMask admitted(const Constraints& constraints) const;
+  static Map map_of(const LinkStates& database);
   Step step(graph::Vertex from, graph::EdgeId edge) const;
-  std::optional<Bypass> find_bypass(const Link& link, const Constraints& constraints) const;
+  std::optional<Bypass> find_bypass(const Link& link, const Constraint& constraint) const;
   void exclude(const Detour& detour, graph::EdgeMask& mask) const;
 
-  std::vector<RouterId> routers_;  // Sorted, so that every router breaks ties alike.
+  Map map_;
+  graph::Vertex self_;
   std::vector<bool> transit_;
-  graph::Vertex self_ = 0;
-  graph::Graph graph_;
-  std::vector<EdgeDetail> details_;
   std::optional<graph::SinkTree> outward_;
-  mutable std::map<Bytes, graph::SinkTree> constrained_;  // Many egresses share the same constraints.
-  mutable std::map<std::pair<AdjacencyId, Bytes>, std::optional<Bypass>> bypasses_;
-  uint32_t mtu_ = UINT16_MAX;
+  mutable std::map<Constraint, graph::SinkTree> constrained_;  // Many egresses share one constraint.
+  mutable std::map<std::pair<AdjacencyId, Constraint>, std::optional<Bypass>> bypasses_;
+  uint32_t mtu_ = topology::kLargestMtu;
   size_t reachable_routers_ = 0;
   size_t reachable_links_ = 0;
 };

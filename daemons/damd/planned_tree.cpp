@@ -45,7 +45,7 @@ Steps PlannedTree::route(const NetworkView::Detour& detour) const {
   for (const Step& step : lost_links_) {
     if (find(step) == nullptr) complete.links.push_back(step);
   }
-  return context_.view->route_to(id().lineage.egress, service().constraints(), complete);
+  return context_.view->route_to(id().lineage.egress, service().constraint, complete);
 }
 
 // The loss of a neighbour does not say what has failed, so the plan avoids as much as it can: the router,

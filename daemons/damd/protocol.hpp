@@ -2,19 +2,16 @@
 #pragma once
 
 #include "libcore/fib/hop.hpp"
+#include "libcore/topology/traffic_class.hpp"
 #include "libcore/types/allocation.hpp"
 #include "libcore/types/port.hpp"
 #include "proto/dam.pb.h"
 
-namespace sb::proto::dam {
-inline bool operator==(const Service& a, const Service& b) {
-  return a.SerializeAsString() == b.SerializeAsString();
-}
-}  // namespace sb::proto::dam
-
 namespace sb::dam {
 
 namespace pb = proto::dam;
+using topology::Constraint;
+using topology::TrafficClass;
 
 inline constexpr Allocation kAllocation{
     .name = "dam", .number = 5, .metric = 550, .labels = {655360, 131072}};
@@ -55,7 +52,7 @@ struct Link {
   PortId port{};
   PortId remote_port{};
   uint32_t cost = 1;
-  Rate bandwidth{};  // The lower of the two ends', so that both judge a constraint alike.
+  Rate bandwidth{};  // As the greetings settled it, so that both ends judge a constraint alike.
   bool has_sent_database = false;
   std::optional<Label> label;  // Sends a packet over this link, for other routers' bypasses.
 };

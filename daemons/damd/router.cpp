@@ -40,6 +40,7 @@ Router::Router(const Startup& startup, const CommonSettings& common, const Setti
     : RouterEngine(kAllocation, startup, common.hello_interval),
       context_{startup.router_id, settings, startup.fib, LabelPool(startup.fib, kAllocation.labels),
                [this](std::string_view counter) { count(counter); }},
+      database_(startup.router_id, context_.outbox),
       forest_(context_, common.announce) {
   context_.labels.inherit(earlier_label_extent(startup), startup.now);
   own_state_.set_router(raw(router_id()));
@@ -48,7 +49,7 @@ Router::Router(const Startup& startup, const CommonSettings& common, const Setti
   own_state_.set_prefixes(pack_prefixes(common.announce));
   own_state_.set_creation(raw(settings.creation));
   own_state_.set_repair(raw(settings.repair));
-  for (const pb::Service& service : settings.services) *own_state_.add_services() = service;
+  for (const TrafficClass& service : settings.services) encode_service(service, *own_state_.add_services());
   advertise(startup.now);
   // The first trees hold only this router. The others join them as they appear (3.3.3).
   replace_trees(startup.now);
@@ -75,13 +76,14 @@ void Router::start_run(uint64_t run, Instant now) {
 
 void Router::on_neighbor_up(const Neighbor& neighbor, Instant /*now*/) {
   pb::Message message;
-  message.mutable_greeting()->set_bandwidth(raw(neighbors().port(neighbor.port)->bandwidth));
+  *message.mutable_greeting() = encode_greeting(neighbors().port(neighbor.port)->bandwidth);
   send(neighbor.id, "greeting", message.SerializeAsString());
 }
 
 void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
   if (names_.erase(neighbor.id) == 0) return;
   if (const auto label = context_.links.at(neighbor.id).label) context_.labels.release(*label, now);
+  database_.remove_neighbor(neighbor.id);
   context_.outbox.forget(neighbor.id);
   forest_.remove_link(neighbor.id, now);
   timers_.set_no_later_than(Timer::advertise, now + kRepairHeadStart);
@@ -90,7 +92,8 @@ void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
 
 // Its MTU or cost may have changed.
 void Router::on_port_changed(Instant now) {
-  for (auto& [id, link] : context_.links) link.cost = neighbors().port(link.port)->cost.value_or(1);
+  for (auto& [id, link] : context_.links)
+    link.cost = neighbors().port(link.port)->cost.value_or(topology::kDefaultCost);
   timers_.set_no_later_than(Timer::advertise, now + kRepairHeadStart);
 }
 
@@ -116,10 +119,9 @@ bool Router::on_message(const Neighbor& from, ByteView bytes, Instant now) {
 void Router::handle_greeting(const Neighbor& from, const pb::Greeting& greeting) {
   const Port& port = *neighbors().port(from.port);
   names_.try_emplace(from.id);
-  forest_.add_link({from.id, from.router_id, from.port, from.remote_port, port.cost.value_or(1),
-                    std::min(port.bandwidth, Rate{greeting.bandwidth()})});
-  pb::Message& message = context_.outbox.message(from.id, Outbox::Kind::link_state);
-  for (const auto& [router, entry] : database_.all()) *message.add_link_states() = entry.state;
+  forest_.add_link({from.id, from.router_id, from.port, from.remote_port,
+                    port.cost.value_or(topology::kDefaultCost), settle_bandwidth(port.bandwidth, greeting)});
+  database_.add_neighbor(from.id);
 }
 
 // Not before the neighbour's database has come, which tells what labels an earlier run may have left in use.
@@ -132,22 +134,25 @@ void Router::announce_link(Link& link, Instant now) {
 
 void Router::handle_link_state(AdjacencyId from, const pb::LinkState& state, Instant now) {
   const RouterId origin{state.router()};
-  if (origin == router_id()) {
-    // This arrives before any tree does, and stands in for a state file that was lost.
-    if (state.run() != own_state_.run()) context_.labels.inherit(state.label_extent(), now);
-    if (std::pair(state.run(), state.sequence()) <= std::pair(own_state_.run(), own_state_.sequence()))
+  // This arrives before any tree does, and stands in for a state file that was lost.
+  if (origin == router_id() && state.run() != own_state_.run())
+    context_.labels.inherit(state.label_extent(), now);
+  switch (database_.judge(state)) {
+    case topology::Freshness::stale:
       return;
-    rival_run_ = std::max(rival_run_, state.run());
-    timers_.set_no_later_than(Timer::reclaim, now + kReclaimDelay);
-    return;
+    case topology::Freshness::no_room:
+      refuse("too_many_routers", "a router beyond the limit");
+      return;
+    case topology::Freshness::rival:
+      rival_run_ = std::max(rival_run_, state.run());
+      timers_.set_no_later_than(Timer::reclaim, now + kReclaimDelay);
+      return;
+    case topology::Freshness::news:
+      break;
   }
-  using enum LinkStates::News;
-  const LinkStates::News news = database_.learn(state);
-  if (news == no_room) refuse("too_many_routers", "a router beyond the limit");
-  if (news == none || news == no_room) return;
-  flood(state, from);
-  if (news == new_run) forest_.forget(origin, now);
-  if (news != refreshed) note_topology_change(now);
+  const LinkStates::Change change = database_.spread(state, from);
+  if (change == LinkStates::Change::new_run) forest_.forget(origin, now);
+  if (change != LinkStates::Change::refreshed) note_topology_change(now);
 }
 
 void Router::handle_tree_records(AdjacencyId from, const pb::Message& message, Instant now) {
@@ -201,15 +206,9 @@ void Router::advertise(Instant now) {
     added.set_mtu(neighbors().find(id)->mtu);
     added.set_session(neighbors().find(id)->session);
   }
-  if (database_.learn(own_state_) != LinkStates::News::refreshed) note_topology_change(now);
-  flood(own_state_);
+  const LinkStates::Change change = database_.spread(own_state_);
+  if (change != LinkStates::Change::refreshed) note_topology_change(now);
   timers_.set(Timer::advertise, now + context_.settings.replace_interval);
-}
-
-void Router::flood(const pb::LinkState& state, AdjacencyId except) {
-  for (const auto& [id, link] : context_.links) {
-    if (id != except) *context_.outbox.message(id, Outbox::Kind::link_state).add_link_states() = state;
-  }
 }
 
 void Router::note_topology_change(Instant now) {
@@ -224,7 +223,7 @@ void Router::note_topology_change(Instant now) {
 void Router::update_view(Instant now) {
   timers_.stop(Timer::view);
   context_.view.emplace(router_id(), database_);
-  for (const RouterId back : database_.compare_with(*context_.view, now)) flood(database_.find(back)->state);
+  database_.compare_with(*context_.view, now);
   const Instant since = database_.longest_unreachable();
   timers_.set(Timer::purge,
               since == kNever ? kNever : since + context_.settings.dead_time + context_.settings.purge_time);

@@ -40,7 +40,6 @@ class Router final : public RouterEngine {
 
   void start_run(uint64_t run, Instant now);
   void advertise(Instant now);
-  void flood(const pb::LinkState& state, AdjacencyId except = kNobody);
   void note_topology_change(Instant now);
   void update_view(Instant now);
   void replace_trees(Instant now);

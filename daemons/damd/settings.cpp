@@ -19,24 +19,6 @@ Option timer_option(std::string name, std::string_view help, Duration& target) {
           [&target](auto text) { target = parse_timer(text); }};
 }
 
-pb::Service service_of(const TrafficClass& traffic_class) {
-  const auto write = [](const std::vector<TrafficClass::Ends>& links, auto& list) {
-    for (const auto& [low, high] : links) {
-      pb::Service::Ends& ends = *list.Add();
-      ends.set_low(raw(low));
-      ends.set_high(raw(high));
-    }
-  };
-  pb::Service service;
-  service.set_name(traffic_class.name);
-  for (const Dscp dscp : traffic_class.dscps) service.add_dscps(raw(dscp));
-  pb::Service::Constraints& limits = *service.mutable_constraints();
-  write(traffic_class.links, *limits.mutable_only());
-  write(traffic_class.avoid, *limits.mutable_avoid());
-  limits.set_min_bandwidth(raw(traffic_class.min_bandwidth));
-  return service;
-}
-
 }  // namespace
 
 void Settings::add_to(Options& options) {
@@ -46,7 +28,7 @@ void Settings::add_to(Options& options) {
       {"repair", "backups|on-demand|pre-planned", "How this router's trees heal; default: backups",
        [this](auto text) { repair = static_cast<Repair>(parse_choice(text, kRepairNames)); }},
       class_option("Root another tree, over chosen links, for these DSCP values; repeatable",
-                   [this](const TrafficClass& added) { services.push_back(service_of(added)); }),
+                   [this](const TrafficClass& added) { services.push_back(added); }),
       timer_option("heartbeat-interval", "Between heartbeats on this router's trees", heartbeat_interval),
       timer_option("replace-interval", "The longest life of this router's trees", replace_interval),
       {"rebuild-delay", "DURATION|off",

@@ -9,7 +9,7 @@ struct Settings {
   // For the trees that this router roots.
   Creation creation = Creation::edge;
   Repair repair = Repair::backups;
-  std::vector<pb::Service> services;
+  std::vector<TrafficClass> services;
   Duration heartbeat_interval = 60s;
   Duration replace_interval = 30min;
   std::optional<Duration> rebuild_delay = 500ms;

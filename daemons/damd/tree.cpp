@@ -19,7 +19,7 @@ Tree::Tree(Context& context, const TreeId& id, std::shared_ptr<const Egress> egr
 
 // A link that the class of service forbids does not exist for its tree, so repairs keep off it too.
 void Tree::add_link(const Link& link) {
-  if (admits(service().constraints(), context_.self, link.router, link.bandwidth)) peers_.push_back({link});
+  if (service().constraint.admits(context_.self, link.router, link.bandwidth)) peers_.push_back({link});
 }
 
 void Tree::remove_link(AdjacencyId link) {
@@ -33,7 +33,7 @@ void Tree::remove_link(AdjacencyId link) {
 
 void Tree::plant(Instant now) {
   set_height(Height{0, 0, context_.self}, now);
-  grow(egress_->creation == Creation::edge ? context_.view->own_tree(service().constraints()) : Steps());
+  grow(egress_->creation == Creation::edge ? context_.view->own_tree(service().constraint) : Steps());
 }
 
 // Passes the initial heartbeat on: along the source route (4.1.1), or else to all, who prune it back (3.2.1).
@@ -57,7 +57,7 @@ void Tree::grow(std::span<const Step> branch) {
 void Tree::handle_initial(Peer& from, const pb::Heartbeat& heartbeat, Instant now) {
   if (is_planted_) return;
   if (egress_->creation == Creation::distributed) {
-    const Steps preferred = context_.view->route_to(id_.lineage.egress, service().constraints());
+    const Steps preferred = context_.view->route_to(id_.lineage.egress, service().constraint);
     if (preferred.empty() || !preferred.front().follows(from.link)) return;
   }
   // A height comes from the tree and not from whoever speaks first, so every tree edge is downhill.
@@ -261,7 +261,7 @@ NextHops Tree::hops() const {
 // too. When such a router reverses, its old label keeps the bypass, and carries the traffic until the DAG is
 // whole.
 std::optional<Hop> Tree::bypass(const Peer& peer) const {
-  const auto& bypass = context_.view->bypass(peer.link, service().constraints());
+  const auto& bypass = context_.view->bypass(peer.link, service().constraint);
   const Peer* first = bypass ? find(bypass->first) : nullptr;
   if (first == nullptr) return std::nullopt;
   Hop hop{first->link.id, bypass->labels};

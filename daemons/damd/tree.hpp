@@ -46,7 +46,7 @@ class Tree {
 
   // What only the router as a whole knows.
   struct Standing {
-    bool reachable = false;  // The database has a path to the egress, within the tree's constraints.
+    bool reachable = false;  // The database has a path to the egress, within the tree's constraint.
     bool newest = false;
     bool superseded = false;  // A newer tree is ready here.
     bool elder_works = false;
@@ -89,7 +89,7 @@ class Tree {
   const TreeId& id() const { return id_; }
   uint32_t handle() const { return handle_; }
   const Egress& egress() const { return *egress_; }
-  const pb::Service& service() const { return egress_->services[id_.lineage.service]; }
+  const TrafficClass& service() const { return egress_->services[id_.lineage.service]; }
   const std::optional<Height>& height() const { return height_; }
   std::optional<Label> label() const { return label_; }
   AdjacencyId downstream() const { return downstream_; }

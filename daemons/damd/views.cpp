@@ -26,7 +26,7 @@ Table trees_view(const Forest& forest, const Context& context) {
       {"egress", "class", "number", "repair", "state", "height", "label", "downstream", "alternative"}};
   for (const auto& [lineage, generations] : forest.lineages()) {
     for (const auto& tree : generations.trees) {
-      table.add_row({to_string(lineage.egress), printable(tree->service().name()), tree->id().number,
+      table.add_row({to_string(lineage.egress), printable(tree->service().name), tree->id().number,
                      kRepairNames.at(raw(tree->egress().repair)), tree->state(), height_value(tree->height()),
                      label_value(tree->label()), router_value(context, tree->downstream()),
                      router_value(context, tree->alternative())});
@@ -43,7 +43,7 @@ Table heights_view(const Forest& forest, RouterId egress, const NeighborTable& n
   for (const auto& [lineage, generations] : forest.lineages_of(egress)) {
     for (const auto& tree : generations.trees) {
       for (const Tree::Peer& peer : tree->peers()) {
-        table.add_row({printable(tree->service().name()), tree->id().number, to_string(peer.link.router),
+        table.add_row({printable(tree->service().name), tree->id().number, to_string(peer.link.router),
                        neighbors.port(peer.link.port)->name, direction(*tree, peer),
                        height_value(peer.height), label_value(peer.label), peer.utilisation});
       }

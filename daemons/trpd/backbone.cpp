@@ -4,7 +4,7 @@
 
 #include "libcore/fib/prefix_routes.hpp"
 #include "libcore/graph/shortest_paths.hpp"
-#include "libcore/types/port.hpp"
+#include "libcore/topology/link_map.hpp"
 
 namespace sb::trp {
 namespace {
@@ -18,75 +18,87 @@ std::optional<Backbone::Root> read_root(const RootState& state) {
   auto prefixes = unpack_prefixes(state.prefixes());
   auto stale = unpack_prefixes(state.stale_prefixes());
   const bool costs_fit = std::ranges::all_of(
-      state.links(), [](const auto& link) { return link.cost() >= 1 && link.cost() <= kMaxCost; });
+      state.links(), [](const auto& link) { return topology::LinkProperties{link.cost()}.is_sound(); });
   if (!prefixes || !stale || !costs_fit || state.links_size() > kMaxListLength ||
       state.sequence() >> 63 != 0 || state.number() < 1 || state.number() > kMaxDigit)
     return std::nullopt;
   return Backbone::Root{state, sorted_set(std::move(*prefixes)), sorted_set(std::move(*stale))};
 }
 
+// Each end says whether its link is a crossing. A root reports only its best link to each other root.
+using BackboneMap = topology::DetailedMap<bool>;
+
+BackboneMap map_of(const std::map<RouterId, Backbone::Root>& roots) {
+  const auto ids = std::views::keys(roots);
+  BackboneMap map({ids.begin(), ids.end()});
+  std::vector<BackboneMap::Report> reports;
+  for (const auto& [id, root] : roots) {
+    for (const RootState::Link& link : root.state.links())
+      reports.push_back(
+          {{map.vertex_of(id), map.vertex_of(RouterId{link.root()})}, {link.cost()}, link.is_crossing()});
+  }
+  map.add_links(std::move(reports));
+  return map;
+}
+
+graph::EdgeMask real_links(const BackboneMap& map) {
+  graph::EdgeMask real(map.links.size());
+  for (graph::EdgeId edge = 0; edge < real.size(); ++edge)
+    real[edge] = !map.details(edge).first && !map.details(edge).second;
+  return real;
+}
+
 }  // namespace
 
-// The links that both ends report.
-struct Backbone::Map {
-  std::vector<RouterId> ids;
-  graph::Graph graph;
-  graph::EdgeMask real;
-
-  explicit Map(const std::map<RouterId, Root>& roots) : graph(roots.size()) {
-    for (const auto& [id, root] : roots) ids.push_back(id);
-    for (const auto& [id, root] : roots) {
-      for (const RootState::Link& link : root.state.links()) {
-        const auto other = roots.find(RouterId{link.root()});
-        if (other == roots.end() || other->first <= id) continue;
-        const auto& links = other->second.state.links();
-        const auto back = std::ranges::find(links, raw(id), &RootState::Link::root);
-        if (back == links.end()) continue;
-        graph.add({vertex(id), vertex(other->first), link.cost(), back->cost()});
-        real.push_back(!link.is_crossing() && !back->is_crossing());
-      }
-    }
-  }
-
-  graph::Vertex vertex(RouterId id) const {
-    return static_cast<graph::Vertex>(std::ranges::lower_bound(ids, id) - ids.begin());
-  }
-};
+Backbone::Backbone(RouterId self, Epoch epoch, const Peers& peers, Outbox& outbox)
+    : self_(self), sequence_(raw(epoch)), peers_(peers), outbox_(outbox), roots_(kMaxRoots, self) {}
 
 bool Backbone::handle_message(Source from, const BackboneMessage& message) {
   if (std::cmp_greater(std::max(message.states_size(), message.digest_size()), kMaxRoots + 1)) return false;
-  BackboneMessage news;
+  Batches batches;
+  bool makes_sense = true;
   for (const RootState& state : message.states()) {
-    const RouterId id{state.root()};
-    if (id == self_) rival_sequence_ = std::max(rival_sequence_, state.sequence());
-    const auto known = roots_.find(id);
-    if (id == self_ || (known != roots_.end() && known->second.state.sequence() >= state.sequence()))
-      continue;
-    auto root = read_root(state);
-    if (!root) return false;
-    if (roots_.size() >= kMaxRoots) {
-      std::erase_if(
-          roots_, [&](const auto& entry) { return entry.first != self_ && !routes_.contains(entry.first); });
-    }
-    if (roots_.size() >= kMaxRoots && !roots_.contains(id)) {
-      outbox_.complain("too_many_routers", "a tier-1 router beyond the limit");
-      continue;
-    }
-    roots_[id] = std::move(*root);
-    *news.add_states() = state;
-    changed_ = true;
+    makes_sense = learn(from, state, batches);
+    if (!makes_sense) break;
   }
-  if (!news.states().empty()) flood(news, from);
-  if (message.digest().empty()) return true;
+  send(batches);
+  if (makes_sense && !message.digest().empty()) answer_digest(from, message);
+  return makes_sense;
+}
 
-  BackboneMessage newer;
-  for (const auto& [id, root] : roots_) {
-    const auto theirs = std::ranges::find(message.digest(), raw(id), &RootState::root);
-    if (theirs == message.digest().end() || theirs->sequence() < root.state.sequence())
-      *newer.add_states() = root.state;
+// Returns false if the state is malformed.
+bool Backbone::learn(Source from, const RootState& state, Batches& batches) {
+  using enum topology::Freshness;
+  const auto judge = [&] { return roots_.judge(RouterId{state.root()}, {.sequence = state.sequence()}); };
+  const topology::Freshness freshness = judge();
+  if (freshness == rival) rival_sequence_ = std::max(rival_sequence_, state.sequence());
+  if (freshness == rival || freshness == stale) return true;
+  auto root = read_root(state);
+  if (!root) return false;
+  if (freshness == no_room)
+    roots_.forget_if(
+        [&](const Root& held) { return held.origin() != self_ && !routes_.contains(held.origin()); });
+  if (judge() == no_room) {
+    outbox_.complain("too_many_routers", "a tier-1 router beyond the limit");
+  } else {
+    spread(std::move(*root), from, batches);
   }
-  if (!newer.states().empty()) send(from, "backbone_state", newer);
   return true;
+}
+
+void Backbone::spread(Root root, std::optional<Source> from, Batches& batches) {
+  roots_.spread(std::move(root), from,
+                [&](Source to, const Root& news) { *batches[to].add_states() = news.state; });
+  changed_ = true;
+}
+
+void Backbone::answer_digest(Source from, const BackboneMessage& message) {
+  Roots::Digest digest;
+  for (const RootState& entry : message.digest())
+    digest.emplace(RouterId{entry.root()}, topology::Version{.sequence = entry.sequence()});
+  BackboneMessage newer;
+  for (const Root* root : roots_.newer_than(digest)) *newer.add_states() = root->state;
+  if (!newer.states().empty()) send(from, "backbone_state", newer);
 }
 
 bool Backbone::reclaim_id() {
@@ -109,21 +121,16 @@ void Backbone::send(Source to, std::string_view type, const BackboneMessage& mes
   }
 }
 
-void Backbone::flood(const BackboneMessage& message, std::optional<Source> except) {
-  for (const AdjacencyId neighbor : neighbors_) {
-    if (except != Source(neighbor)) send(neighbor, "backbone_state", message);
-  }
-  for (const auto& [root, crossing] : crossings_) {
-    if (except != Source(root)) send(root, "backbone_state", message);
-  }
+void Backbone::send(const Batches& batches) {
+  for (const auto& [to, message] : batches) send(to, "backbone_state", message);
 }
 
 void Backbone::send_digests() {
   BackboneMessage message;
-  for (const auto& [id, root] : roots_) {
+  for (const auto& [id, version] : roots_.digest()) {
     RootState& entry = *message.add_digest();
     entry.set_root(raw(id));
-    entry.set_sequence(root.state.sequence());
+    entry.set_sequence(version.sequence);
   }
   for (const auto& [root, crossing] : crossings_) send(root, "digest", message);
 }
@@ -138,10 +145,14 @@ void Backbone::greet_new_neighbors() {
   for (const auto& [id, peer] : peers_) {
     if (!is_backbone_peer(peer)) continue;
     neighbors.push_back(id);
-    if (std::ranges::binary_search(neighbors_, id)) continue;
+    if (roots_.has_peer(id)) continue;
+    roots_.add_peer(id);
     BackboneMessage everything;
-    for (const auto& [root_id, root] : roots_) *everything.add_states() = root.state;
+    for (const auto& [root_id, root] : roots_.all()) *everything.add_states() = root.state;
     send(id, "backbone_state", everything);
+  }
+  for (const AdjacencyId id : neighbors_) {
+    if (!std::ranges::binary_search(neighbors, id)) roots_.remove_peer(id);
   }
   changed_ |= std::exchange(neighbors_, neighbors) != neighbors;
 }
@@ -150,13 +161,16 @@ void Backbone::greet_new_neighbors() {
 // tiers.
 void Backbone::choose_crossings(const Crossings& offered) {
   Crossings wanted = offered_ = offered;
-  if (!wanted.empty() && roots_.contains(self_)) {
-    const Map map(roots_);
-    const graph::SinkTree tree(map.graph, map.real, map.vertex(self_));
+  if (!wanted.empty() && roots_.find(self_) != nullptr) {
+    const BackboneMap map = map_of(roots_.all());
+    const graph::SinkTree tree(map.graph, real_links(map), map.vertex_of(self_));
     std::erase_if(wanted, [&](const auto& entry) {
-      return roots_.contains(entry.first) && tree.reaches(map.vertex(entry.first));
+      const graph::Vertex root = map.vertex_of(entry.first);
+      return root != graph::kNone && tree.reaches(root);
     });
   }
+  for (const auto& [root, crossing] : crossings_) roots_.remove_peer(root);
+  for (const auto& [root, crossing] : wanted) roots_.add_peer(root);
   const bool more =
       std::ranges::any_of(wanted, [&](const auto& entry) { return !crossings_.contains(entry.first); });
   changed_ |= std::exchange(crossings_, wanted) != wanted;
@@ -185,12 +199,11 @@ bool Backbone::update(uint32_t number, const Crossings& crossings) {
       entry.set_cost(link.second);
     }
     if (const Bytes state = own_.SerializeAsString(); std::exchange(flooded_, state) == state) break;
-    BackboneMessage message;
-    *message.add_states() = own_;
-    message.mutable_states(0)->set_sequence(++sequence_);
-    roots_[self_].state = message.states(0);
-    flood(message, std::nullopt);
-    changed_ = true;
+    Root own{own_};
+    own.state.set_sequence(++sequence_);
+    Batches batches;
+    spread(std::move(own), std::nullopt, batches);
+    send(batches);
   }
   if (changed_) compute_routes();
   return std::exchange(changed_, false);
@@ -205,14 +218,14 @@ std::vector<Hop> Backbone::hops_through(RouterId neighbor, RouterId destination,
   if (hops.empty()) hops.push_back(crossings_.at(neighbor).hop);
   for (Hop& hop : hops) {
     if (neighbor != destination)
-      hop.labels.push_back(label_for(Step::backbone, roots_.at(destination).state.number(), use));
+      hop.labels.push_back(label_for(Step::backbone, root(destination).state.number(), use));
   }
   return hops;
 }
 
 void Backbone::compute_routes() {
-  const Map map(roots_);
-  const graph::Vertex self = map.vertex(self_);
+  const BackboneMap map = map_of(roots_.all());
+  const graph::Vertex self = map.vertex_of(self_);
   const graph::EdgeMask edges = map.graph.all_edges();
   routes_.clear();
   duplicates_.clear();
@@ -223,7 +236,7 @@ void Backbone::compute_routes() {
     const RouterId id = map.ids[destination];
     const RouterId next = map.ids[tree.next(self)];
     Route route{
-        roots_.at(id).state.number(), tree.distance(self), {}, hops_through(next, id, Use::repair).front()};
+        root(id).state.number(), tree.distance(self), {}, hops_through(next, id, Use::repair).front()};
     std::optional<graph::Vertex> alternate;
     for (const graph::Arc& arc : map.graph.arcs(self)) {
       if (arc.to == tree.next(self) || tree.passes(arc.to, self)) continue;

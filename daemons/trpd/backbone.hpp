@@ -3,6 +3,7 @@
 #include <variant>
 
 #include "daemons/trpd/peer.hpp"
+#include "libcore/topology/flooding.hpp"
 
 namespace sb::trp {
 
@@ -25,12 +26,14 @@ class Backbone {
     proto::trp::RootState state;
     std::vector<Prefix> prefixes;
     std::vector<Prefix> stale_prefixes;
+
+    RouterId origin() const { return RouterId{state.root()}; }
+    topology::Version version() const { return {.sequence = state.sequence()}; }
   };
   // A neighbour on the backbone, or the root at the far end of a crossing.
   using Source = std::variant<AdjacencyId, RouterId>;
 
-  Backbone(RouterId self, Epoch epoch, const Peers& peers, Outbox& outbox)
-      : self_(self), sequence_(raw(epoch)), peers_(peers), outbox_(outbox) {}
+  Backbone(RouterId self, Epoch epoch, const Peers& peers, Outbox& outbox);
 
   bool handle_message(Source from, const proto::trp::BackboneMessage& message);
   void set_prefixes(std::span<const Prefix> fresh, std::span<const Prefix> stale);
@@ -44,16 +47,21 @@ class Backbone {
 
   bool uses_crossings() const { return !crossings_.empty(); }
   const std::map<RouterId, Route>& routes() const { return routes_; }
-  const Root& root(RouterId id) const { return roots_.at(id); }
+  const Root& root(RouterId id) const { return roots_.all().at(id); }
   // Tier-1 numbers that several reachable routers have.
   const std::vector<uint32_t>& duplicates() const { return duplicates_; }
 
  private:
-  struct Map;
+  using Roots = topology::Flooding<Root, Source>;
+  // The states that are due to each peer, which gets them in one message.
+  using Batches = std::map<Source, proto::trp::BackboneMessage>;
 
   static bool is_backbone_peer(const Peer& peer) { return peer.is_attached() && peer.tier() == 1; }
   void send(Source to, std::string_view type, const proto::trp::BackboneMessage& message);
-  void flood(const proto::trp::BackboneMessage& message, std::optional<Source> except);
+  void send(const Batches& batches);
+  void spread(Root root, std::optional<Source> from, Batches& batches);
+  bool learn(Source from, const proto::trp::RootState& state, Batches& batches);
+  void answer_digest(Source from, const proto::trp::BackboneMessage& message);
   void greet_new_neighbors();
   void choose_crossings(const Crossings& offered);
   void compute_routes();
@@ -66,7 +74,7 @@ class Backbone {
   Outbox& outbox_;
   proto::trp::RootState own_;  // Without its sequence number.
   Bytes flooded_;
-  std::map<RouterId, Root> roots_;
+  Roots roots_;
   std::vector<AdjacencyId> neighbors_;
   Crossings offered_;
   Crossings crossings_;  // Those in use.

@@ -1,11 +1,18 @@
 #include "libcore/config/traffic_class.hpp"
 
+#include <algorithm>
+#include <memory>
+
+#include "libcore/types/address.hpp"
 #include "libcore/types/units.hpp"
 
 namespace sb {
+
+using topology::TrafficClass;
+
 namespace {
 
-TrafficClass::Ends parse_ends(std::string_view text) {
+topology::Constraint::Ends parse_ends(std::string_view text) {
   const auto [a, b] = split_once(text, '-');
   if (b.empty())
     throw Error("{} is not a link; write two router ids, such as 10.0.0.1-10.0.0.2", quote(text));
@@ -14,20 +21,15 @@ TrafficClass::Ends parse_ends(std::string_view text) {
 
 }  // namespace
 
-bool TrafficClass::admits(RouterId a, RouterId b, Rate bandwidth) const {
-  const Ends ends = std::minmax(a, b);
-  return (links.empty() || std::ranges::count(links, ends) != 0) && std::ranges::count(avoid, ends) == 0 &&
-         bandwidth >= min_bandwidth;
-}
-
 TrafficClass parse_traffic_class(std::string_view text) {
   TrafficClass result;
+  topology::Constraint& constraint = result.constraint;
   result.name = parse_attributes(
       text,
       {{"dscp", [&](auto value) { result.dscps.push_back(static_cast<Dscp>(parse_integer(value, 0, 63))); }},
-       {"link", [&](auto value) { result.links.push_back(parse_ends(value)); }},
-       {"avoid", [&](auto value) { result.avoid.push_back(parse_ends(value)); }},
-       {"min-bandwidth", [&](auto value) { result.min_bandwidth = parse_rate(value); }}});
+       {"link", [&](auto value) { constraint.only.push_back(parse_ends(value)); }},
+       {"avoid", [&](auto value) { constraint.avoid.push_back(parse_ends(value)); }},
+       {"min-bandwidth", [&](auto value) { constraint.min_bandwidth = parse_rate(value); }}});
   if (result.dscps.empty())
     throw Error("class {} has no DSCP value; add one, such as ,dscp=46", quote(result.name));
   return result;

@@ -24,11 +24,14 @@ class MtrpEngine : public RouterEngine {
     send_to(peer, "advertisement", message);
   }
 
+  // Returns the unit if the advertisement is news, which is then passed on to the peers of `units`.
   const Unit* learn_unit(Units& units, const Advertisement& advertisement, Peer from, Instant now) {
-    const Unit* news = units.learn(advertisement, from, now);
-    if (units.find(Epoch{advertisement.unit()}) == nullptr)
+    const topology::Freshness freshness = units.judge(advertisement);
+    if (freshness == topology::Freshness::no_room)
       refuse("too_many_units", "a processing unit beyond the limit");
-    return news;
+    if (freshness != topology::Freshness::news) return nullptr;
+    return &units.spread(advertisement, from, now,
+                         [&](Peer to, const Unit& unit) { advertise(to, unit.advertisement(now)); });
   }
 
  private:

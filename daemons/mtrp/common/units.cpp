@@ -21,47 +21,44 @@ Advertisement Unit::advertisement(Instant now) const {
   return message;
 }
 
-const Unit* Units::learn(const Advertisement& advertisement, Peer from, Instant now) {
-  const Epoch epoch{advertisement.unit()};
-  const Unit* known = find(epoch);
-  if (known != nullptr ? advertisement.sequence() <= known->sequence : units_.size() >= kMaxUnits)
-    return nullptr;
-  const Duration lifetime = std::min<Duration>(advertisement.lifetime_ms() * 1ms, kAdvertisementLifetime);
-  return &(units_[epoch] = {.epoch = epoch,
-                            .id = RouterId{advertisement.router_id()},
-                            .priority = advertisement.priority(),
-                            .sequence = advertisement.sequence(),
-                            .hops = advertisement.hops(),
-                            .expires = now + lifetime,
-                            .alive = lifetime > Duration::zero(),
-                            .parent = from});
+topology::Freshness Units::judge(const Advertisement& advertisement) const {
+  return flooding_.judge(Epoch{advertisement.unit()}, {.sequence = advertisement.sequence()});
 }
 
-void Units::lose_peer(Peer peer) {
-  for (auto& [epoch, unit] : units_) {
+const Unit& Units::spread(const Advertisement& advertisement, Peer from, Instant now, const Send& send) {
+  const Duration lifetime = std::min<Duration>(advertisement.lifetime_ms() * 1ms, kAdvertisementLifetime);
+  return flooding_.spread({.epoch = Epoch{advertisement.unit()},
+                           .id = RouterId{advertisement.router_id()},
+                           .priority = advertisement.priority(),
+                           .sequence = advertisement.sequence(),
+                           .hops = advertisement.hops(),
+                           .expires = now + lifetime,
+                           .alive = lifetime > Duration::zero(),
+                           .parent = from},
+                          from, send);
+}
+
+void Units::remove_peer(Peer peer) {
+  flooding_.remove_peer(peer);
+  for (Unit& unit : flooding_.records()) {
     if (unit.parent == peer) unit.parent.reset();
   }
 }
 
 void Units::handle_deadline(Instant now) {
-  for (auto& [epoch, unit] : units_) unit.alive &= unit.expires > now;
-  std::erase_if(units_, [&](const auto& entry) { return next_event_of(entry.second) <= now; });
+  for (Unit& unit : flooding_.records()) unit.alive &= unit.expires > now;
+  flooding_.forget_if([&](const Unit& unit) { return next_event_of(unit) <= now; });
 }
 
 Instant Units::next_deadline() const {
   Instant deadline = kNever;
-  for (const auto& [epoch, unit] : units_) deadline = std::min(deadline, next_event_of(unit));
+  for (const auto& [epoch, unit] : all()) deadline = std::min(deadline, next_event_of(unit));
   return deadline;
-}
-
-const Unit* Units::find(Epoch epoch) const {
-  const auto found = units_.find(epoch);
-  return found == units_.end() ? nullptr : &found->second;
 }
 
 const Unit* Units::best() const {
   const Unit* best = nullptr;
-  for (const auto& [epoch, unit] : units_) {
+  for (const auto& [epoch, unit] : all()) {
     if (unit.alive && (best == nullptr || unit.rank() > best->rank())) best = &unit;
   }
   return best;
@@ -69,7 +66,7 @@ const Unit* Units::best() const {
 
 Table Units::view(Epoch active) const {
   Table table{"units", {"router_id", "priority", "hops", "role"}};
-  for (const auto& [epoch, unit] : units_) {
+  for (const auto& [epoch, unit] : all()) {
     if (unit.alive)
       table.add_row({to_string(unit.id), unit.priority, unit.hops, epoch == active ? "active" : "standby"});
   }

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "daemons/mtrp/common/protocol.hpp"
+#include "libcore/topology/flooding.hpp"
 #include "proto/mtrp.pb.h"
 
 namespace sb::mtrp {
@@ -17,6 +18,8 @@ struct Unit {
   bool alive = false;
   std::optional<Peer> parent;  // The control path's next hop towards it.
 
+  Epoch origin() const { return epoch; }
+  topology::Version version() const { return {.sequence = sequence}; }
   // Everybody ranks alike, so everybody chooses the same PU without an election.
   auto rank() const { return std::tuple(priority, id, epoch); }
   Advertisement advertisement(Instant now) const;
@@ -30,19 +33,26 @@ class Units {
  public:
   static constexpr size_t kMaxUnits = 64;
 
-  // Returns the unit if the advertisement is news, and so must be passed on.
-  const Unit* learn(const Advertisement& advertisement, Peer from, Instant now);
-  void lose_peer(Peer peer);
+  using Send = std::function<void(Peer to, const Unit& unit)>;
+
+  // Advertisements are passed on to these. A PU has none.
+  void add_peer(Peer peer) { flooding_.add_peer(peer); }
+  void remove_peer(Peer peer);
+  bool has_peer(Peer peer) const { return flooding_.has_peer(peer); }
+
+  topology::Freshness judge(const Advertisement& advertisement) const;
+  // Stores and floods an advertisement that is news.
+  const Unit& spread(const Advertisement& advertisement, Peer from, Instant now, const Send& send);
   void handle_deadline(Instant now);
   Instant next_deadline() const;
 
-  const Unit* find(Epoch epoch) const;
+  const Unit* find(Epoch epoch) const { return flooding_.find(epoch); }
   const Unit* best() const;
-  const std::map<Epoch, Unit>& all() const { return units_; }
+  const std::map<Epoch, Unit>& all() const { return flooding_.all(); }
   Table view(Epoch active) const;
 
  private:
-  std::map<Epoch, Unit> units_;
+  topology::Flooding<Unit, Peer> flooding_{kMaxUnits};
 };
 
 }  // namespace sb::mtrp

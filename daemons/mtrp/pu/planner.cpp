@@ -6,14 +6,10 @@
 namespace sb::mtrp {
 namespace {
 
-graph::EdgeMask edges_of(const TrafficClass& traffic_class, const Network& network) {
-  graph::EdgeMask edges(network.links.size());
-  for (graph::EdgeId id = 0; id < edges.size(); ++id) {
-    const graph::Edge& edge = network.graph.edge(id);
-    edges[id] = traffic_class.admits(network.routers[edge.a].id, network.routers[edge.b].id,
-                                     network.links[id].bandwidth);
-  }
-  return edges;
+uint32_t smallest_mtu(const Network& network) {
+  uint32_t mtu = topology::kLargestMtu;
+  for (const Network::Link& link : network.links) mtu = std::min(mtu, link.mtu);
+  return mtu;
 }
 
 // A class that has run out of its own links carries on as ordinary traffic, and never returns: no loop.
@@ -39,11 +35,11 @@ void Coverage::add_case(uint32_t element, bool is_covered) {
 Planner::Planner(Network network, const PuSettings& settings)
     : plan_{.network = std::move(network)}, blocks_(plan_.network.graph, plan_.network.graph.all_edges()) {
   proto::mtrp::Tables common;
-  common.set_link_mtu(plan_.network.link_mtu);
+  common.set_link_mtu(smallest_mtu(plan_.network));
   add_service("default", plan_.network.graph.all_edges(), settings);
   for (const TrafficClass& traffic_class : settings.classes) {
     const size_t before = plan_.services.size();
-    add_service(traffic_class.name, edges_of(traffic_class, plan_.network), settings);
+    add_service(traffic_class.name, plan_.network.admitted_by(traffic_class.constraint), settings);
     if (plan_.services.size() == before) break;
     for (const Dscp dscp : traffic_class.dscps) {
       auto& pinned = *common.add_classes();
@@ -132,7 +128,7 @@ void Planner::write(const TableEntry& entry) {
   words.Add(next_destination_);
   words.Add(static_cast<uint32_t>(entry.steps.size()));
   for (const Step& step : entry.steps) {
-    words.Add(raw(plan_.network.end_at(step.edge, entry.router).adjacency));
+    words.Add(raw(plan_.network.detail_at(step.edge, entry.router).adjacency));
     words.Add(step.to == next_destination_ ? 0 : step.topology + 1);  // The last router but one pops.
   }
 }

@@ -18,16 +18,6 @@ constexpr Duration kReportLifetime = 10s;  // Out of use.
 constexpr size_t kWorkPerTurn = 100'000;   // Tree nodes; a few milliseconds.
 constexpr size_t kMaxAlerts = 256;
 constexpr size_t kMaxRouters = 16384;
-constexpr int kMaxLinks = 4096;  // Of one router.
-
-bool is_well_formed(const proto::mtrp::NeighborAdvertisement& advertisement) {
-  return advertisement.router_id() != 0 && advertisement.links_size() <= kMaxLinks &&
-         unpack_prefixes(advertisement.prefixes()) &&
-         std::ranges::all_of(advertisement.links(), [](const auto& link) {
-           return link.adjacency() != 0 && link.cost() >= 1 && link.cost() <= kMaxCost &&
-                  link.mtu() >= NeighborTable::kMinMtu && link.interface().size() <= 32;
-         });
-}
 
 std::string describe_drops(const proto::mtrp::DropAlert& alert) {
   Words parts;
@@ -275,10 +265,10 @@ void ProcessingUnit::start_rollout(Instant now) {
       network.routers.size(), network.links.size(), plan_.services.front().layers.size());
   if (plan_.short_of_labels)
     log(LogLevel::warning, "the labels do not suffice for every layer; see 'show coverage'");
-  const auto twin = std::ranges::adjacent_find(network.routers, {}, &Network::Router::id);
-  if (twin == network.routers.end()) return;
+  const auto twin = std::ranges::adjacent_find(network.ids);
+  if (twin == network.ids.end()) return;
   count("duplicate_router_id");
-  raise({now, twin->id, "topology", "two routers have this id; give one another --router-id"});
+  raise({now, *twin, "topology", "two routers have this id; give one another --router-id"});
 }
 
 void ProcessingUnit::order(Epoch router, std::string_view type, proto::mtrp::FromUnit& body) {

@@ -74,7 +74,7 @@ class Repairer {
   }
 
   bool on_one_lan(graph::EdgeId a, graph::EdgeId b) const {
-    return network_.links[a].lan != graph::kNone && network_.links[a].lan == network_.links[b].lan;
+    return network_.lan_of[a] != graph::kNone && network_.lan_of[a] == network_.lan_of[b];
   }
 
   // The layer that is safest from the failures, then the shortest, then one whose entries exist already.
@@ -104,7 +104,7 @@ class Repairer {
     };
     size_t risk = crosses_from(failure.from) || crosses_from(failure.to) ? 4 : 0;
     if (tree.passes(start, failure.to)) risk += 2;
-    if (network_.links[failure.edge].lan == graph::kNone) return risk;
+    if (network_.lan_of[failure.edge] == graph::kNone) return risk;
     for (Vertex at = start; at != destination_; at = tree.next(at)) {
       if (on_one_lan(tree.next_edge(at), failure.edge)) return risk + 1;
     }

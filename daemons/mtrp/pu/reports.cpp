@@ -1,46 +1,54 @@
 #include "daemons/mtrp/pu/reports.hpp"
 
+#include <unordered_set>
+
 namespace sb::mtrp {
 namespace {
 
 using ReportedLink = proto::mtrp::NeighborAdvertisement::Link;
 
-// The same link as its other end reports it, or null.
-const ReportedLink* way_back(const Reports& reports, Epoch from, const ReportedLink& link) {
-  const auto other = reports.find(Epoch{link.neighbor()});
-  if (other == reports.end() || other->first == from) return nullptr;
-  for (const ReportedLink& back : other->second.neighbors.links()) {
-    if (Epoch{back.neighbor()} == from && back.port() == link.remote_port() &&
-        back.remote_port() == link.port()) {
-      return &back;
-    }
-  }
-  return nullptr;
+topology::LinkProperties decode_properties(const ReportedLink& link) {
+  return {link.cost(), Rate{link.bandwidth()}, link.mtu()};
 }
 
-Network::End end_of(const ReportedLink& link) {
-  return {AdjacencyId{link.adjacency()}, PortId{link.port()}, link.interface()};
+template <typename Router>
+topology::LinkName<Router> name_of(Router from, Router to, const ReportedLink& link) {
+  return {from, to, PortId{link.port()}, PortId{link.remote_port()}};
+}
+
+std::unordered_set<const ReportedLink*> two_way_reports(const Reports& reports) {
+  std::vector<topology::LinkName<Epoch>> names;
+  std::vector<const ReportedLink*> links;
+  for (const auto& [router, report] : reports) {
+    for (const ReportedLink& link : report.neighbors.links()) {
+      names.push_back(name_of(router, Epoch{link.neighbor()}, link));
+      links.push_back(&link);
+    }
+  }
+  std::unordered_set<const ReportedLink*> two_way(links.size());
+  for (const auto [a, b] : topology::two_way_links(names)) two_way.insert({links[a], links[b]});
+  return two_way;
 }
 
 }  // namespace
 
+bool is_well_formed(const proto::mtrp::NeighborAdvertisement& advertisement) {
+  return advertisement.router_id() != 0 && advertisement.links_size() <= topology::kMaxLinksOfRouter &&
+         unpack_prefixes(advertisement.prefixes()) &&
+         std::ranges::all_of(advertisement.links(), [](const ReportedLink& link) {
+           return link.adjacency() != 0 && decode_properties(link).is_sound() &&
+                  link.interface().size() <= 32;
+         });
+}
+
 Survey::Survey(const Reports& reports, const std::map<Peer, Epoch>& gateways) {
-  for (const Epoch epoch : explore(reports, gateways)) {
-    const auto& advertisement = reports.at(epoch).neighbors;
-    network_.routers.push_back({RouterId{advertisement.router_id()}, epoch, advertisement.prefixes()});
-  }
-  std::ranges::sort(network_.routers, {},
-                    [](const auto& router) { return std::pair(router.id, router.epoch); });
-  network_.graph = graph::Graph(network_.routers.size());
-  for (graph::Vertex vertex = 0; vertex < network_.graph.size(); ++vertex) {
-    reached_.at(network_.routers[vertex].epoch).vertex = vertex;
-  }
-  for (graph::Vertex vertex = 0; vertex < network_.graph.size(); ++vertex) add_links(reports, vertex);
-  find_lans();
+  add_routers(reports, explore(reports, gateways));
+  add_links(reports);
 }
 
 // Breadth first, so that control routes are short. Returns the routers that have reported.
 std::vector<Epoch> Survey::explore(const Reports& reports, const std::map<Peer, Epoch>& gateways) {
+  const auto two_way = two_way_reports(reports);
   std::vector<Epoch> found;
   const auto reach = [&](Epoch router, const Reached& how) {
     if (reached_.emplace(router, how).second) (reports.contains(router) ? found : missing_).push_back(router);
@@ -50,7 +58,7 @@ std::vector<Epoch> Survey::explore(const Reports& reports, const std::map<Peer, 
     const Epoch router = found[next++];
     for (const ReportedLink& link : reports.at(router).neighbors.links()) {
       const Epoch neighbor{link.neighbor()};
-      if (!reports.contains(neighbor) || way_back(reports, router, link) != nullptr) {
+      if (!reports.contains(neighbor) || two_way.contains(&link)) {
         reach(neighbor, {AdjacencyId{link.adjacency()}, router});
       }
     }
@@ -58,52 +66,40 @@ std::vector<Epoch> Survey::explore(const Reports& reports, const std::map<Peer, 
   return found;
 }
 
-void Survey::add_links(const Reports& reports, graph::Vertex vertex) {
-  const Epoch router = network_.routers[vertex].epoch;
-  std::vector<std::tuple<graph::Vertex, uint32_t, const ReportedLink*, const ReportedLink*>> links;
-  for (const ReportedLink& link : reports.at(router).neighbors.links()) {
-    const ReportedLink* back = way_back(reports, router, link);
-    if (back == nullptr) continue;
-    const graph::Vertex other = reached_.at(Epoch{link.neighbor()}).vertex;
-    if (other > vertex) links.emplace_back(other, link.port(), &link, back);
-  }
-  // An order that does not depend on which adjacency came up first makes the tables reproducible.
-  std::ranges::stable_sort(links, {}, [](const auto& each) { return std::pair(get<0>(each), get<1>(each)); });
-  for (const auto& [other, port, link, back] : links) {
-    network_.graph.add({vertex, other, link->cost(), back->cost()});
-    const auto [low, high] = std::minmax({link->bandwidth(), back->bandwidth()});
-    network_.links.push_back({end_of(*link), end_of(*back), Rate{low != 0 ? low : high}});
-    network_.link_mtu = std::min({network_.link_mtu, link->mtu(), back->mtu()});
+void Survey::add_routers(const Reports& reports, const std::vector<Epoch>& found) {
+  std::vector<std::pair<RouterId, Epoch>> names;
+  for (const Epoch epoch : found)
+    names.emplace_back(RouterId{reports.at(epoch).neighbors.router_id()}, epoch);
+  std::ranges::sort(names);
+  std::vector<RouterId> ids;
+  for (const auto& [id, epoch] : names) ids.push_back(id);
+  network_ = Network(std::move(ids));
+  for (const auto& [id, epoch] : names) {
+    reached_.at(epoch).vertex = static_cast<graph::Vertex>(network_.routers.size());
+    network_.routers.push_back({epoch, reports.at(epoch).neighbors.prefixes()});
   }
 }
 
-// Links that share a port are on one LAN.
-void Survey::find_lans() {
-  std::vector<bool> seen(network_.links.size());
-  for (graph::EdgeId first = 0; first < seen.size(); ++first) {
-    if (seen[first]) continue;
-    seen[first] = true;
-    std::vector<graph::EdgeId> lan{first};
-    for (size_t i = 0; i < lan.size(); ++i) {
-      for (const graph::Vertex end : {network_.graph.edge(lan[i]).a, network_.graph.edge(lan[i]).b}) {
-        for (const graph::Arc& arc : network_.graph.arcs(end)) {
-          if (seen[arc.edge] || network_.end_at(arc.edge, end).port != network_.end_at(lan[i], end).port)
-            continue;
-          seen[arc.edge] = true;
-          lan.push_back(arc.edge);
-        }
-      }
+void Survey::add_links(const Reports& reports) {
+  std::vector<Network::Report> ends;
+  for (graph::Vertex from = 0; from < network_.graph.size(); ++from) {
+    for (const ReportedLink& link : reports.at(network_.routers[from].epoch).neighbors.links()) {
+      ends.push_back({name_of(from, vertex_of(Epoch{link.neighbor()}), link),
+                      decode_properties(link),
+                      {AdjacencyId{link.adjacency()}, link.interface()}});
     }
-    if (lan.size() == 1) continue;
-    for (const graph::EdgeId edge : lan)
-      network_.links[edge].lan = static_cast<uint32_t>(network_.lans.size());
-    network_.lans.push_back(std::move(lan));
+  }
+  network_.add_links(std::move(ends));
+  network_.lans = network_.find_lans();
+  network_.lan_of.assign(network_.links.size(), graph::kNone);
+  for (uint32_t lan = 0; lan < network_.lans.size(); ++lan) {
+    for (const graph::EdgeId edge : network_.lans[lan]) network_.lan_of[edge] = lan;
   }
 }
 
-bool Survey::contains(Epoch router) const {
+graph::Vertex Survey::vertex_of(Epoch router) const {
   const auto found = reached_.find(router);
-  return found != reached_.end() && found->second.vertex != graph::kNone;
+  return found == reached_.end() ? graph::kNone : found->second.vertex;
 }
 
 ControlRoute Survey::route_to(Epoch router) const {

@@ -17,6 +17,8 @@ struct RouterReport {
 };
 using Reports = std::map<Epoch, RouterReport>;
 
+bool is_well_formed(const proto::mtrp::NeighborAdvertisement& advertisement);
+
 // How a message reaches a router.
 struct ControlRoute {
   Peer gateway;
@@ -30,7 +32,7 @@ class Survey {
   Survey(const Reports& reports, const std::map<Peer, Epoch>& gateways);
 
   const Network& network() const { return network_; }
-  bool contains(Epoch router) const;
+  bool contains(Epoch router) const { return vertex_of(router) != graph::kNone; }
   // Neighbours that somebody names, but that have not reported. Tables made now would leave them out.
   const std::vector<Epoch>& missing() const { return missing_; }
   // For a router of the network or a missing one.
@@ -44,8 +46,9 @@ class Survey {
   };
 
   std::vector<Epoch> explore(const Reports& reports, const std::map<Peer, Epoch>& gateways);
-  void add_links(const Reports& reports, graph::Vertex vertex);
-  void find_lans();
+  void add_routers(const Reports& reports, const std::vector<Epoch>& found);
+  void add_links(const Reports& reports);
+  graph::Vertex vertex_of(Epoch router) const;
 
   std::map<Epoch, Reached> reached_;
   std::vector<Epoch> missing_;

@@ -11,10 +11,11 @@ constexpr size_t kMaxTablesInFlight = 64;
 
 Bytes encode_directory(const Network& network) {
   proto::mtrp::Directory directory;
-  for (const Network::Router& router : network.routers) {
+  for (graph::Vertex vertex = 0; vertex < network.graph.size(); ++vertex) {
+    const Network::Router& router = network.routers[vertex];
     auto& entry = *directory.add_routers();
     entry.set_epoch(raw(router.epoch));
-    entry.set_router_id(raw(router.id));
+    entry.set_router_id(raw(network.ids[vertex]));
     entry.set_prefixes(router.prefixes);
   }
   return directory.SerializeAsString();

@@ -1,5 +1,6 @@
 #include "daemons/mtrp/pu/settings.hpp"
 
+#include "libcore/config/traffic_class.hpp"
 #include "libcore/types/units.hpp"
 
 namespace sb::mtrp {

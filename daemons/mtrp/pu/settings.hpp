@@ -1,11 +1,13 @@
 #pragma once
 
-#include "libcore/config/traffic_class.hpp"
+#include <optional>
+
+#include "libcore/config/options.hpp"
+#include "libcore/topology/traffic_class.hpp"
 
 namespace sb::mtrp {
 
-using sb::parse_traffic_class;
-using sb::TrafficClass;
+using topology::TrafficClass;
 
 struct PuSettings {
   static constexpr uint32_t kMaxK = 4;

@@ -7,7 +7,7 @@ namespace {
 
 std::string link_name(const Network& network, graph::EdgeId id) {
   const graph::Edge& edge = network.graph.edge(id);
-  return fmt::format("{}-{}", to_string(network.routers[edge.a].id), to_string(network.routers[edge.b].id));
+  return fmt::format("{}-{}", to_string(network.ids[edge.a]), to_string(network.ids[edge.b]));
 }
 
 Words links_left_out(const Network& network, const graph::EdgeMask& from, const graph::EdgeMask& kept) {
@@ -24,17 +24,17 @@ Report topology_view(const Network& network) {
   Table routers{"routers", {"router_id", "links", "prefixes"}};
   for (graph::Vertex vertex = 0; vertex < network.graph.size(); ++vertex) {
     const Network::Router& router = network.routers[vertex];
-    routers.add_row({to_string(router.id), network.graph.arcs(vertex).size(),
+    routers.add_row({to_string(network.ids[vertex]), network.graph.arcs(vertex).size(),
                      unpack_prefixes(router.prefixes).value_or(std::vector<Prefix>()).size()});
   }
   Table links{"links", {"a", "a_interface", "a_cost", "b", "b_interface", "b_cost", "bandwidth", "lan"}};
   for (graph::EdgeId id = 0; id < network.links.size(); ++id) {
     const graph::Edge& edge = network.graph.edge(id);
     const Network::Link& link = network.links[id];
-    links.add_row({to_string(network.routers[edge.a].id), link.a.interface, edge.cost_from_a,
-                   to_string(network.routers[edge.b].id), link.b.interface, edge.cost_from_b,
+    links.add_row({to_string(network.ids[edge.a]), network.details(id).first.interface, edge.cost_from_a,
+                   to_string(network.ids[edge.b]), network.details(id).second.interface, edge.cost_from_b,
                    link.bandwidth == Rate{} ? Value() : to_string(link.bandwidth),
-                   link.lan == graph::kNone ? Value() : link.lan});
+                   network.lan_of[id] == graph::kNone ? Value() : network.lan_of[id]});
   }
   return {routers, links};
 }
@@ -74,7 +74,7 @@ Report coverage_view(const Plan& plan) {
     if (plan.links.gaps.contains(id)) unprotected.add_row({"link", link_name(network, id), kNoLabels});
   }
   for (graph::Vertex vertex = 0; vertex < network.graph.size(); ++vertex) {
-    const std::string name = to_string(network.routers[vertex].id);
+    const std::string name = to_string(network.ids[vertex]);
     if (blocks.is_articulation_point(vertex)) {
       unprotected.add_row({"router", name, "an articulation point: some routers are joined only through it"});
     }

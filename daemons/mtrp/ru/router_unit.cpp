@@ -1,5 +1,7 @@
 #include "daemons/mtrp/ru/router_unit.hpp"
 
+#include "libcore/topology/link.hpp"
+
 namespace sb::mtrp {
 namespace {
 
@@ -42,8 +44,7 @@ bool RouterUnit::handle_holdings(Peer from, const proto::mtrp::Acknowledgement& 
 }
 
 void RouterUnit::on_neighbor_down(const Neighbor& neighbor, Instant now) {
-  peers_.erase(neighbor.id);
-  units_.lose_peer(neighbor.id);
+  units_.remove_peer(neighbor.id);
   report_soon(now);
 }
 
@@ -51,7 +52,6 @@ void RouterUnit::on_stream_opened(StreamId stream, Instant now) { add_peer(strea
 
 // A local PU has exited. Saying so spares its standby the wait for the advertisement to expire.
 void RouterUnit::on_stream_closed(StreamId stream, Instant now) {
-  peers_.erase(stream);
   std::vector<Advertisement> farewells;
   for (const auto& [epoch, unit] : units_.all()) {
     if (unit.parent != Peer(stream)) continue;
@@ -60,11 +60,11 @@ void RouterUnit::on_stream_closed(StreamId stream, Instant now) {
     farewell.set_lifetime_ms(0);
   }
   for (const Advertisement& farewell : farewells) handle_advertisement(stream, farewell, now);
-  units_.lose_peer(stream);
+  units_.remove_peer(stream);
 }
 
 void RouterUnit::add_peer(Peer peer, bool is_unit, Instant now) {
-  peers_.insert(peer);
+  units_.add_peer(peer);
   if (is_unit) {
     Message greeting;
     greeting.set_greeting(raw(epoch()));
@@ -86,9 +86,6 @@ bool RouterUnit::on_peer_message(Peer from, Message& message, Instant now) {
 void RouterUnit::handle_advertisement(Peer from, const Advertisement& advertisement, Instant now) {
   const Unit* unit = learn_unit(units_, advertisement, from, now);
   if (unit == nullptr) return;
-  for (const Peer peer : peers_) {
-    if (peer != from) advertise(peer, unit->advertisement(now));
-  }
   // Channels are reliable, so a report is lost only with a link, and then the PU advertises again.
   if (unit->epoch == chosen_ && unacknowledged_) timers_.set_no_later_than(Timer::report, now + kReportDelay);
   choose_unit(now);
@@ -110,7 +107,7 @@ bool RouterUnit::relay_down(Message& message, Instant now) {
   if (!relay.route().empty()) {
     const AdjacencyId next{*relay.route().rbegin()};
     relay.mutable_route()->RemoveLast();
-    if (!peers_.contains(next)) count("control_path_drops");
+    if (!units_.has_peer(next)) count("control_path_drops");
     send_to(next, "relayed", message);
     return true;
   }
@@ -166,9 +163,10 @@ void RouterUnit::report() {
     link.set_neighbor(raw(neighbor.epoch));
     link.set_port(raw(port.id));
     link.set_remote_port(raw(neighbor.remote_port));
-    link.set_cost(port.cost.value_or(1));
-    link.set_bandwidth(raw(port.bandwidth));
-    link.set_mtu(neighbor.mtu);
+    const topology::LinkProperties properties = topology::properties_of(port, neighbor.mtu);
+    link.set_cost(properties.cost);
+    link.set_bandwidth(raw(properties.bandwidth));
+    link.set_mtu(properties.mtu);
     link.set_interface(port.name);
   }
   if (const uint32_t stranded = tables_.stranded(); stranded != 0)

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <set>
-
 #include "daemons/mtrp/common/mtrp_engine.hpp"
 #include "daemons/mtrp/ru/table_store.hpp"
 #include "libcore/config/daemon.hpp"
@@ -50,7 +48,6 @@ class RouterUnit final : public MtrpEngine {
   Bytes prefixes_;
   TableStore tables_;
   Units units_;
-  std::set<Peer> peers_;
   Timers<Timer> timers_;
   Epoch chosen_{};
   uint64_t last_serial_ = 0;

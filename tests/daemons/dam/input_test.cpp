@@ -58,6 +58,32 @@ TEST_CASE("damd takes its router id back from a run that seems later, as after t
   CHECK(network.route("r2", "r1") == "r2 r1");
 }
 
+TEST_CASE("damd takes one end's bandwidth for the link's only if its neighbour does too") {
+  constexpr uint64_t kGigabit = 1'000'000'000;
+  const auto [own, theirs, accepts_one, expected] =
+      GENERATE_COPY(table<uint64_t, uint64_t, bool, uint64_t>({{kGigabit, 0, true, kGigabit},
+                                                               {0, kGigabit, true, kGigabit},
+                                                               {kGigabit, 0, false, 0},
+                                                               {0, kGigabit, false, 0},
+                                                               {kGigabit, 2 * kGigabit, false, kGigabit}}));
+  dam::pb::Message message;
+  message.mutable_greeting()->set_bandwidth(theirs);
+  message.mutable_greeting()->set_accepts_one_bandwidth(accepts_one);
+  message.add_link_states()->set_router(raw(parse_router_id("10.0.0.2")));
+  const auto script = std::make_shared<Script>(Script{{message.SerializeAsString()}});
+  DamNetwork network(linked({own == 0 ? "a b" : "a b bandwidth=1G"}), {.options = with_script_on(1, script)});
+
+  std::vector<uint64_t> advertised;
+  for (const Bytes& bytes : script->heard) {
+    REQUIRE(message.ParseFromString(bytes));
+    for (const auto& state : message.link_states()) {
+      for (const auto& link : state.links()) advertised.push_back(link.bandwidth());
+    }
+  }
+  REQUIRE(!advertised.empty());
+  CHECK(advertised.back() == expected);
+}
+
 TEST_CASE("damd says what is wrong with a flag") {
   const auto configure = [](Words flags) {
     flags.emplace_back("--interface=e0");
