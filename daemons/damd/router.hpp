@@ -2,8 +2,8 @@
 
 #include "daemons/damd/forest.hpp"
 #include "daemons/damd/pace.hpp"
-#include "libcore/config/daemon.hpp"
 #include "libcore/engine/timers.hpp"
+#include "libcore/node/settings.hpp"
 #include "libcore/skeleton/router_engine.hpp"
 
 namespace sb::dam {

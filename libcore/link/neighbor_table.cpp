@@ -1,9 +1,12 @@
 #include "libcore/link/neighbor_table.hpp"
 
+#include "libcore/topology/link.hpp"
 #include "proto/link.pb.h"
 
 namespace sb {
 namespace {
+
+static_assert(NeighborTable::kMinMtu >= topology::kSmallestMtu, "every adjacency must be fit to report");
 
 constexpr size_t kHelloOverhead = wire::kHeaderSize + wire::kTrailerSize + 48;
 constexpr size_t kHeardSize = 23;

@@ -1,12 +1,10 @@
 #include "libcore/topology/link.hpp"
 
-#include "libcore/link/neighbor_table.hpp"
+#include <algorithm>
 
 namespace sb::topology {
 
-bool LinkProperties::is_sound() const {
-  return cost >= 1 && cost <= kMaxCost && mtu >= NeighborTable::kMinMtu;
-}
+bool LinkProperties::is_sound() const { return cost >= 1 && cost <= kMaxCost && mtu >= kSmallestMtu; }
 
 LinkProperties properties_of(const Port& port, uint32_t mtu) {
   return {port.cost.value_or(kDefaultCost), port.bandwidth, mtu};

@@ -17,6 +17,7 @@ namespace sb::topology {
 
 inline constexpr int kMaxLinksOfRouter = 4096;
 inline constexpr uint32_t kDefaultCost = 1;
+inline constexpr uint32_t kSmallestMtu = 256;
 // Where a protocol reports no MTU, and of a network without links.
 inline constexpr uint32_t kLargestMtu = UINT16_MAX;
 

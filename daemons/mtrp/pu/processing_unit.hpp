@@ -2,8 +2,8 @@
 
 #include "daemons/mtrp/common/mtrp_engine.hpp"
 #include "daemons/mtrp/pu/rollout.hpp"
-#include "libcore/config/daemon.hpp"
 #include "libcore/engine/timers.hpp"
+#include "libcore/node/settings.hpp"
 
 namespace sb::mtrp {
 

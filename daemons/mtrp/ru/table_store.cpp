@@ -2,6 +2,8 @@
 
 #include <set>
 
+#include "libcore/topology/link.hpp"
+
 namespace sb::mtrp {
 namespace {
 
@@ -68,7 +70,7 @@ bool TableStore::stage(const Update& update) {
     return each.dscp() < 64 && each.topology() < scheme.max_topologies();
   });
   if (!entries || !classes_fit || std::cmp_not_equal(tables.distances_size(), directory->size()) ||
-      tables.link_mtu() < NeighborTable::kMinMtu) {
+      tables.link_mtu() < topology::kSmallestMtu) {
     return false;
   }
 
