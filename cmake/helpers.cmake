@@ -14,10 +14,14 @@ function(sb_sources result)
   set(${result} ${sources} PARENT_SCOPE)
 endfunction()
 
-# sb_library(name DIRECTORIES ... USES ...)
+# sb_library(name DIRECTORIES ... [EXCEPT DIRECTORIES...] USES ...)
 function(sb_library name)
-  cmake_parse_arguments(ARG "" "" "DIRECTORIES;USES" ${ARGN})
+  cmake_parse_arguments(ARG "" "" "DIRECTORIES;EXCEPT;USES" ${ARGN})
   sb_sources(sources ${ARG_DIRECTORIES})
+  if(ARG_EXCEPT)
+    sb_sources(others ${ARG_EXCEPT})
+    list(REMOVE_ITEM sources ${others})
+  endif()
   add_library(${name} STATIC ${sources})
   target_link_libraries(${name} PUBLIC ${ARG_USES} PRIVATE sb_options)
   add_dependencies(${name} generated)
@@ -27,14 +31,13 @@ function(sb_program name main)
   add_executable(${name} ${main})
   target_link_libraries(${name} PRIVATE ${ARGN} sb_options)
   add_dependencies(programs ${name})
-  install(TARGETS ${name})
 endfunction()
 
-# proto/NAME.proto becomes the library proto_NAME.
-function(sb_proto name)
+# DIRECTORY/NAME.proto becomes the library proto_NAME, with the header "proto/NAME.pb.h".
+function(sb_proto name directory)
   set(out ${GENERATED}/proto/${name}.pb)
-  add_custom_command(OUTPUT ${out}.cc ${out}.h DEPENDS ${PROJECT_SOURCE_DIR}/proto/${name}.proto
-    COMMAND protobuf::protoc -I${PROJECT_SOURCE_DIR} --cpp_out=${GENERATED} proto/${name}.proto)
+  add_custom_command(OUTPUT ${out}.cc ${out}.h DEPENDS ${directory}/${name}.proto
+    COMMAND protobuf::protoc --proto_path=proto=${directory} --cpp_out=${GENERATED} proto/${name}.proto)
   add_custom_target(generate_${name} DEPENDS ${out}.h)
   add_dependencies(generated generate_${name})
   add_library(proto_${name} STATIC ${out}.cc)
@@ -44,11 +47,11 @@ function(sb_proto name)
   target_link_libraries(proto_${name} PUBLIC protobuf::libprotobuf-lite)
 endfunction()
 
-# A file becomes sb::embedded::CONSTANT in "embedded/NAME.hpp".
-function(sb_embed name constant file)
+# Files, joined, become sb::embedded::CONSTANT in "embedded/NAME.hpp".
+function(sb_embed name constant)
   set(header ${GENERATED}/embedded/${name}.hpp)
-  add_custom_command(OUTPUT ${header} DEPENDS ${file}
-    COMMAND ${CMAKE_COMMAND} -DIN=${file} -DOUT=${header} -DNAME=${constant} -P ${PROJECT_SOURCE_DIR}/cmake/embed.cmake)
+  add_custom_command(OUTPUT ${header} DEPENDS ${ARGN} VERBATIM
+    COMMAND ${CMAKE_COMMAND} "-DIN=${ARGN}" -DOUT=${header} -DNAME=${constant} -P ${PROJECT_SOURCE_DIR}/cmake/embed.cmake)
   add_custom_target(embed_${name} DEPENDS ${header})
   add_dependencies(generated embed_${name})
 endfunction()

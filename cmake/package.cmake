@@ -1,14 +1,12 @@
-# What is installed beside the programs.
-include(GNUInstallDirs)
+# What is installed, apart from each protocol's own files.
 
 sb_library(sb_generate DIRECTORIES packaging/generate USES sb_lab sb_runtime sb_shell)
 add_executable(sbgenerate packaging/generate/main.cpp)
 target_link_libraries(sbgenerate PRIVATE sb_generate sb_options)
 add_dependencies(sbgenerate programs)
 
-set(shared ${CMAKE_INSTALL_DATADIR}/switchback)
-install(DIRECTORY proto wireshark netns-lab/scenarios DESTINATION ${shared})
-install(DIRECTORY config/ DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
+install(TARGETS sbsh sblab)
+install(DIRECTORY proto wireshark DESTINATION ${SB_SHARED})
 install(FILES systemd/networkd.conf DESTINATION ${CMAKE_INSTALL_DOCDIR}/examples)
 install(DIRECTORY docs DESTINATION ${CMAKE_INSTALL_DOCDIR})
 install(FILES README.md DESTINATION ${CMAKE_INSTALL_DOCDIR})

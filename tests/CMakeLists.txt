@@ -1,5 +1,4 @@
 # Labels: unit needs no privileges; live needs root; mpls runs in the guest unless this kernel has MPLS.
-find_package(Catch2 2 REQUIRED)
 include(Catch)
 
 # Every test runs under verdict.sh, which alone decides whether it counts as skipped.
@@ -40,7 +39,7 @@ add_subdirectory(fuzz)
 
 set(with_mpls ${CMAKE_CURRENT_SOURCE_DIR}/with-mpls.sh $<TARGET_FILE:sblab>)
 set(conformance $<TARGET_FILE:live_tests> ${some} "[conformance]")
-file(GLOB scenarios CONFIGURE_DEPENDS ${PROJECT_SOURCE_DIR}/netns-lab/scenarios/*.scenario)
+get_property(scenarios GLOBAL PROPERTY SB_SCENARIOS)
 
 sb_test("the scenarios on kernel MPLS" mpls ${with_mpls} $<TARGET_FILE:sblab> run --dataplane kernel ${scenarios})
 sb_test("conformance of kernel MPLS" mpls ${with_mpls} env SWITCHBACK_TEST_DATAPLANE=kernel ${conformance})

@@ -1,4 +1,4 @@
--- A Wireshark dissector for Switchback's protocols. It reads their messages from ../proto when it is loaded.
+-- A Wireshark dissector for Switchback's protocols. It reads their .proto files when it is loaded.
 --
 --   tshark -X lua_script:wireshark/switchback.lua -r capture.pcap
 
@@ -13,16 +13,16 @@ local function load_module(name)
 end
 local protobuf, channel = load_module("protobuf"), load_module("channel")
 
--- By their numbers on the wire. Each has proto/NAME.proto, whose Message is all that it sends.
-local PROTOCOLS = { "trp", "ipvp", "mtrp", "hdp", "dam" }
+-- By their numbers on the wire. The Message of each one's NAME.proto is all that it sends.
+local PROTOCOLS, files = load_module("protocols")(directory .. "../")
 local KINDS = { "Hello", "Segment", "Message", "Challenge" }
 local VERSION, HEADER_SIZE, TRAILER_SIZE, SIGNED = 1, 20, 32, 0x80
 
-local files, titles = { directory .. "../proto/link.proto" }, {}
-for number, name in ipairs(PROTOCOLS) do
-  files[#files + 1] = directory .. "../proto/" .. name .. ".proto"
+local titles = {}
+for number, name in pairs(PROTOCOLS) do
   titles[number] = name:upper()
 end
+table.insert(files, 1, directory .. "../proto/link.proto")
 local schema = load_module("schema")(files)
 
 local switchback = Proto("switchback", "Switchback")

@@ -5,18 +5,25 @@
 #include <functional>
 
 #include "libcore/report/table.hpp"
-#include "netns-lab/topology/topology.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 
 struct BenchOptions {
   bool quick = false;
-  std::string datasets;           // A directory with the Topology Zoo's files in zoo/. It may be empty.
-  std::string topology;           // For the outage; empty: Geant2001 if it is there.
-  std::string protocol = "mtrp";  // For the outage.
+  std::string datasets;  // A directory with the Topology Zoo's files in zoo/. It may be empty.
+  std::string topology;  // For the outage; empty: Geant2001 if it is there.
+  std::string protocol{default_protocol().name()};  // For the outage.
   std::function<void(const std::string&)> progress;
   Words stacks;    // For recovery, footprint and growth; empty: all.
   Words failures;  // For recovery, from kFailureFlags; empty: all.
+};
+
+struct Benchmark {
+  std::string_view name;
+  int place = 0;  // They are listed and run from the lowest.
+  Report (*run)(const BenchOptions&) = nullptr;
+  bool needs_zoo = false;
 };
 
 inline constexpr std::array<std::string_view, 3> kFailureFlags{"carrier", "router", "silent"};
@@ -26,16 +33,7 @@ Report bench_footprint(const BenchOptions& options);
 Report bench_growth(const BenchOptions& options);
 Report bench_outage(const BenchOptions& options);
 Report bench_throughput(const BenchOptions& options);
-Report bench_startup(const BenchOptions& options);
-Report bench_trp(const BenchOptions& options);
-Report bench_ipvp(const BenchOptions& options);
 Report bench_routes(const BenchOptions& options);
-Report bench_coverage(const BenchOptions& options);
-Report bench_dam(const BenchOptions& options);
-Report bench_hdp(const BenchOptions& options);
-Report bench_hdp_scale(const BenchOptions& options);
-Report bench_hdp_acceptance(const BenchOptions& options);
-Report bench_simulator(const BenchOptions& options);
 
 inline double median(std::vector<double> values) {
   std::ranges::sort(values);

@@ -3,6 +3,7 @@
 #include "libcore/types/random.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/bench/peers.hpp"
+#include "netns-lab/bench/stacks.hpp"
 #include "netns-lab/testbed/oracle.hpp"
 
 namespace sb::lab {
@@ -113,7 +114,7 @@ std::vector<double> measure_outages(Lab& lab, Mishap failure, size_t count,
             return direct.delivered && direct.hops.size() == 1;
           });
         },
-        lab.deployment().protocol == "trp" ? 0s : 6s);
+        traits_of(lab.deployment().protocol).uses_direct_links ? 6s : 0s);
     if (attend) attend(ends[0].link, false);
     lab.wait(1s);
   }

@@ -21,16 +21,19 @@ struct Contender {
 }  // namespace
 
 Report bench_outage(const BenchOptions& options) {
-  if (options.protocol == "hdp")
-    throw Error("HDP carries only the paths that are asked for; run: sblab bench hdp");
+  const Protocol& protocol = find_protocol(options.protocol);
+  if (!protocol.joins_every_pair())
+    throw Error("{} carries only the paths that are asked for; run: sblab bench {}", protocol.title(),
+                protocol.name());
   const Topology topology = bench_topology(options);
   std::vector<Contender> contenders{{"none"},
                                     {options.protocol, DataplaneKind::bpf},
                                     {options.protocol, DataplaneKind::bpf, 10000},
                                     {options.protocol, DataplaneKind::userspace}};
   if (os::exists("/proc/sys/net/mpls")) contenders.push_back({options.protocol, DataplaneKind::kernel});
-  if (options.protocol == "ipvp")
-    contenders = {{"none"}, {"ipvp"}, {"ipvp", DataplaneKind::automatic, 100000}};
+  const auto switches_labels = [](const auto& daemon) { return daemon->description().switches_labels(); };
+  if (std::ranges::none_of(protocol.daemons(), switches_labels))
+    contenders = {{"none"}, {options.protocol}, {options.protocol, DataplaneKind::automatic, 100000}};
   const size_t cuts = options.quick ? 2 : 10;
   Table table{"outage",
               {"topology", "stack", "cuts", "median_ms", "ratio_to_frr", "worst_ms", "sender_first_ms",

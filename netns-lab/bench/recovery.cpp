@@ -148,14 +148,16 @@ Report bench_recovery(const BenchOptions& options) {
     add_stack(all, stack, topology, {silent}, options);
   }
   add_rows(table, topology.name, std::exchange(all, {}));
-  // TRP is made for tiers. FRR's OSPF is by far the best peer.
-  if (options.topology.empty() && std::ranges::count(stacks, "trp") != 0) {
-    for (const std::string& stack : stacks) {
-      if (stack != "trp" && stack != "frr-ospf") continue;
+  for (const std::string& stack : options.topology.empty() ? stacks : Words()) {
+    const std::string source(traits_of(stack).own_topology);
+    if (source.empty()) continue;
+    // FRR's OSPF is by far the best peer.
+    for (const std::string& rival : stacks) {
+      if (rival != stack && rival != "frr-ospf") continue;
       for (const Mishap failure : {carrier_loss, silent})
-        add_stack(all, stack, load_topology("tiered:21"), {failure}, options);
+        add_stack(all, rival, load_topology(source), {failure}, options);
     }
-    add_rows(table, "tiered:21", all);
+    add_rows(table, source, std::exchange(all, {}));
   }
   return {table};
 }

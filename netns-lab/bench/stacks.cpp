@@ -14,6 +14,7 @@ namespace sb::lab {
 namespace {
 
 constexpr Duration kStartPatience = 120s;
+constexpr std::array<std::string_view, 4> kPeers{"frr-ospf", "frr-isis", "bird", "babeld"};
 
 Deployment deploy_stack(const std::string& stack, const Topology& topology, const Tuning& tuning) {
   Deployment deployment = Deployment::plan(topology, is_peer(stack) ? "none" : stack);
@@ -30,7 +31,7 @@ Deployment deploy_stack(const std::string& stack, const Topology& topology, cons
   return deployment;
 }
 
-// Ours, OSPF, IS-IS, BFD, Babel and IPVP's sessions; not the probes, nor neighbour discovery.
+// Our frames and our sessions, OSPF, IS-IS, BFD and Babel; not the probes, nor neighbour discovery.
 bool is_control_frame(ByteView frame) {
   constexpr uint8_t kOspf = 89;
   constexpr std::array<uint16_t, 3> kPorts{3784, 6696, 7179};
@@ -58,12 +59,25 @@ size_t count_ipv4_routes(const Lab& lab, NodeId node, const Prefix& within) {
 
 }  // namespace
 
-bool is_peer(std::string_view stack) {
-  return std::ranges::count(std::span(kStackNames).first(4), stack) != 0;
+bool is_peer(std::string_view stack) { return std::ranges::count(kPeers, stack) != 0; }
+
+StackTraits traits_of(std::string_view stack) {
+  return is_peer(stack) ? StackTraits() : find_protocol(stack).part<Experiments>().stack();
+}
+
+Words stack_names() {
+  std::multimap<int, std::string_view> ours;
+  for (const Listing& listing : listed_protocols()) {
+    if (const auto place = traits_of(listing.protocol.name()).place)
+      ours.emplace(*place, listing.protocol.name());
+  }
+  Words names(kPeers.begin(), kPeers.end());
+  for (const auto& [place, name] : ours) names.emplace_back(name);
+  return names;
 }
 
 Words chosen_stacks(const BenchOptions& options) {
-  Words stacks(kStackNames.begin(), kStackNames.end());
+  Words stacks = stack_names();
   std::erase_if(stacks, [&](const std::string& stack) {
     return !options.stacks.empty() && std::ranges::count(options.stacks, stack) == 0;
   });
@@ -118,9 +132,8 @@ Duration Contest::start(const std::function<void()>& meanwhile) {
   return lab_->elapsed() - began;
 }
 
-// TRP keeps a prefix only on the way down to it, and registers it with the loopback's.
 bool Contest::has_all_prefixes(NodeId node) const {
-  return tuning_.prefixes == 0 || stack_ == "trp" ||
+  return tuning_.prefixes == 0 || !traits_of(stack_).holds_all_prefixes ||
          count_ipv4_routes(*lab_, node, Prefix::of(filler_prefix(0).address, 8)) + 1 >=
              tuning_.prefixes - (is_peer(stack_) ? 0 : tuning_.prefixes / routers());
 }

@@ -1,14 +1,16 @@
 // Our protocols and their peers, set up alike, for the benchmarks that compare them all.
 #pragma once
 
-#include "netns-lab/bench/benchmarks.hpp"
+#include "netns-lab/bench/experiments.hpp"
 #include "netns-lab/live/lab.hpp"
 
 namespace sb::lab {
 
-inline constexpr std::array<std::string_view, 8> kStackNames{"frr-ospf", "frr-isis", "bird", "babeld",
-                                                             "mtrp",     "dam",      "ipvp", "trp"};
+// The peers, and then those of our protocols that take part.
+Words stack_names();
 bool is_peer(std::string_view stack);
+// A peer has the defaults.
+StackTraits traits_of(std::string_view stack);
 // Those of the options, or all; the peers first.
 Words chosen_stacks(const BenchOptions& options);
 

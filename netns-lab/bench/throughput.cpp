@@ -30,12 +30,14 @@ void attach_host(Lab& lab, NodeId host) {
 
 std::unique_ptr<Lab> start_line(std::optional<DataplaneKind> dataplane) {
   Deployment deployment =
-      Deployment::plan(load_topology("line:5"), dataplane ? "mtrp" : "none", {kClient, kServer});
+      Deployment::plan(load_topology("line:5"), std::string(dataplane ? default_protocol().name() : "none"),
+                       {kClient, kServer});
   if (dataplane) {
     deployment.set_dataplane(*dataplane);
-    deployment.ensure_process(kClient + 1, "mtrp-ru",
+    const std::string forwarder = deployment.processes.front().program;
+    deployment.ensure_process(kClient + 1, forwarder,
                               {"--announce=" + to_string(loopback_address(kClient, Family::ipv4))});
-    deployment.ensure_process(kServer - 1, "mtrp-ru",
+    deployment.ensure_process(kServer - 1, forwarder,
                               {"--announce=" + to_string(loopback_address(kServer, Family::ipv4))});
   }
   auto lab = Lab::create(std::move(deployment));

@@ -7,50 +7,37 @@
 namespace sb::lab {
 namespace {
 
-struct Benchmark {
-  std::string_view name;
-  Report (*run)(const BenchOptions&);
-};
-
-constexpr auto kBenchmarks = std::to_array<Benchmark>({
-    {"recovery", bench_recovery},
-    {"footprint", bench_footprint},
-    {"growth", bench_growth},
-    {"outage", bench_outage},
-    {"throughput", bench_throughput},
-    {"startup", bench_startup},
-    {"trp", bench_trp},
-    {"ipvp", bench_ipvp},
-    {"dam", bench_dam},
-    {"hdp", bench_hdp},
-    {"hdp-scale", bench_hdp_scale},
-    {"hdp-acceptance", bench_hdp_acceptance},
-    {"routes", bench_routes},
-    {"simulator", bench_simulator},
-    {"coverage", bench_coverage},
-});
+std::vector<size_t> possible_among(const std::vector<Benchmark>& benchmarks, const BenchOptions& options) {
+  std::vector<size_t> possible;
+  for (size_t i = 0; i < benchmarks.size(); ++i) {
+    if (benchmarks[i].needs_zoo && !os::exists(options.datasets + "/zoo")) {
+      fmt::print(stderr, "sblab: note: {} is skipped, because --datasets does not lead to the Topology Zoo\n",
+                 benchmarks[i].name);
+    } else {
+      possible.push_back(i);
+    }
+  }
+  return possible;
+}
 
 }  // namespace
 
 int run_bench(const Invocation& invocation) {
+  const std::vector<Benchmark> benchmarks = all_benchmarks();
+  const Words stacks = stack_names();
   Words names;
-  for (const Benchmark& benchmark : kBenchmarks) names.emplace_back(benchmark.name);
+  for (const Benchmark& benchmark : benchmarks) names.emplace_back(benchmark.name);
   BenchOptions bench;
   if (const char* inherited = secure_getenv("SWITCHBACK_DATASETS")) bench.datasets = inherited;
   std::vector<size_t> chosen;
   OutputFormat format;
   Options options{
       {"BENCHMARK", "", "Any of " + join(names, ", ") + "; default: all",
-       [&](auto text) {
-         chosen.push_back(parse_choice(text, std::vector<std::string_view>(names.begin(), names.end())));
-       },
-       Option::Kind::repeatable},
-      text_option("protocol", "NAME", "For the outage; default: mtrp", bench.protocol),
+       [&](auto text) { chosen.push_back(choose(text, names)); }, Option::Kind::repeatable},
+      text_option("protocol", "NAME", "For the outage; default: " + bench.protocol, bench.protocol),
       {"stack", "NAME",
-       "For recovery, footprint and growth; repeatable; default: all of " +
-           join(Words(kStackNames.begin(), kStackNames.end()), ", "),
-       [&](auto text) { bench.stacks.emplace_back(kStackNames.at(parse_choice(text, kStackNames))); },
-       Option::Kind::repeatable},
+       "For recovery, footprint and growth; repeatable; default: all of " + join(stacks, ", "),
+       [&](auto text) { bench.stacks.push_back(stacks.at(choose(text, stacks))); }, Option::Kind::repeatable},
       {"failure", "carrier|router|silent", "For recovery; repeatable; default: all",
        [&](auto text) { bench.failures.emplace_back(kFailureFlags.at(parse_choice(text, kFailureFlags))); },
        Option::Kind::repeatable},
@@ -61,13 +48,7 @@ int run_bench(const Invocation& invocation) {
                   "For recovery and outage; default: Geant2001, or grid:5x5 without it", bench.topology)};
   format.add_to(options);
   if (!invocation.parse(options)) return 0;
-  if (chosen.empty()) {
-    const bool has_zoo = os::exists(bench.datasets + "/zoo");
-    if (!has_zoo)
-      fmt::print(stderr,
-                 "sblab: note: coverage is skipped, because --datasets does not lead to the Topology Zoo\n");
-    for (size_t i = 0; i < kBenchmarks.size() - (has_zoo ? 0 : 1); ++i) chosen.push_back(i);
-  }
+  if (chosen.empty()) chosen = possible_among(benchmarks, bench);
 
   catch_interrupts();
   Progress progress;
@@ -77,7 +58,7 @@ int run_bench(const Invocation& invocation) {
   };
   Report report;
   for (const size_t index : chosen)
-    std::ranges::copy(kBenchmarks.at(index).run(bench), std::back_inserter(report));
+    std::ranges::copy(benchmarks.at(index).run(bench), std::back_inserter(report));
   progress.clear();
   format.print(report);
   return 0;

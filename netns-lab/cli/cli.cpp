@@ -4,6 +4,7 @@
 
 #include "libcore/os/program.hpp"
 #include "libcore/report/render.hpp"
+#include "libcore/types/units.hpp"
 #include "netns-lab/live/process.hpp"
 #include "netns-lab/topology/domains.hpp"
 
@@ -49,9 +50,9 @@ void TopologySource::add_to(Options& options) {
                                 load_options.locations));
   options.push_back(list_option("without-location", "PLACE", "Leave out those there; repeatable",
                                 load_options.without_locations));
-  options.push_back(
-      number_option("levels", "Split it into domains for HDP, with this many levels of routers and brokers",
-                    2, kMostLevels, levels));
+  options.push_back(number_option("levels",
+                                  "Split it into domains, with this many levels of routers and brokers", 2,
+                                  kMostLevels, levels));
 }
 
 Topology TopologySource::load() const {
@@ -63,7 +64,9 @@ Topology TopologySource::load() const {
 }
 
 void DeploymentFlags::add_to(Options& options, bool choose_protocol) {
-  if (choose_protocol) options.push_back(text_option("protocol", "NAME", "Default: mtrp", protocol));
+  if (choose_protocol)
+    options.push_back(
+        text_option("protocol", "NAME", fmt::format("Default: {}", default_protocol().name()), protocol));
   options.push_back({"dataplane", "auto|kernel|bpf|userspace", "For every router of a live lab",
                      [this](auto text) { dataplane = parse_dataplane(text); }});
   options.push_back(text_option("hello-interval", "DURATION", "For every daemon", hello_interval));
@@ -76,7 +79,9 @@ void DeploymentFlags::apply(Deployment& deployment) const {
   if (!hello_interval.empty()) deployment.set_hello_interval(hello_interval);
   for (const std::string& option : daemon_options) {
     const Words words = split_words(option);
-    if (words.empty()) throw Error("--option is empty; write one such as 'mtrp-pu --layers 4'");
+    if (words.empty())
+      throw Error("--option is empty; write one such as '{} --log-level debug'",
+                  default_protocol().daemons().at(0)->description().name);
     const auto [program, router] = split_once(words.front(), '@');
     const Words flags(words.begin() + 1, words.end());
     if (router.empty()) {
@@ -105,6 +110,10 @@ void Progress::show(const std::function<std::string()>& text) {
 
 void Progress::clear() {
   if (std::exchange(shown_, false)) std::ignore = std::fputs("\r\x1b[K", stderr);
+}
+
+size_t choose(std::string_view text, const Words& names) {
+  return parse_choice(text, std::vector<std::string_view>(names.begin(), names.end()));
 }
 
 void print_line(const std::string& line) { os::print(line + "\n"); }

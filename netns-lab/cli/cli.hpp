@@ -3,7 +3,7 @@
 
 #include "libcore/config/options.hpp"
 #include "libcore/report/table.hpp"
-#include "netns-lab/testbed/deployment.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 #include "netns-lab/topology/load.hpp"
 
 namespace sb::lab {
@@ -50,7 +50,7 @@ struct TopologySource {
 
 // The flags that choose the daemons and their settings.
 struct DeploymentFlags {
-  std::string protocol = "mtrp";
+  std::string protocol{default_protocol().name()};
   std::optional<DataplaneKind> dataplane;
   std::string hello_interval;
   Words daemon_options;
@@ -78,6 +78,8 @@ class Progress {
 };
 
 void print_line(const std::string& line);
+// The place of the text among the names. Throws if it is none of them.
+size_t choose(std::string_view text, const Words& names);
 
 int run_up(const Invocation& invocation);
 int run_down(const Invocation& invocation);
@@ -92,7 +94,10 @@ int run_scenarios(const Invocation& invocation);
 int run_demo(const Invocation& invocation);
 int run_topology(const Invocation& invocation);
 int run_sim(const Invocation& invocation);
+int run_export(const Invocation& invocation);
 int run_bench(const Invocation& invocation);
+int run_papers(const Invocation& invocation);
+int run_report(const Invocation& invocation);
 int run_relay(const Invocation& invocation);
 int run_guest(const Invocation& invocation);
 // sblab --guest ARGUMENTS

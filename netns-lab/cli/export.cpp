@@ -1,12 +1,12 @@
-#include "netns-lab/cli/export.hpp"
 
 #include <filesystem>
 
 #include "libcore/os/file.hpp"
 #include "libcore/os/program.hpp"
 #include "libcore/types/units.hpp"
+#include "netns-lab/cli/cli.hpp"
 #include "netns-lab/export/export.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 namespace {

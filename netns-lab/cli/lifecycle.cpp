@@ -121,7 +121,10 @@ int run_scenarios(const Invocation& invocation) {
   Options options{list_option("SCENARIO", "", "Scripts, each run in a lab of its own", paths)};
   flags.add_to(options, false);
   if (!invocation.parse(options)) return 0;
-  if (paths.empty()) throw Error("no scenario is named; see netns-lab/scenarios for examples");
+  if (paths.empty())
+    throw Error(
+        "no scenario is named; there are examples in share/switchback/scenarios, or in a protocol's "
+        "lab/scenarios");
   std::vector<Scenario> scenarios;
   for (const std::string& path : paths) {
     flags.apply(scenarios.emplace_back(Scenario::parse(TextFile::read(path))).deployment);

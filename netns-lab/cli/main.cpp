@@ -1,7 +1,5 @@
 #include "libcore/os/program.hpp"
-#include "netns-lab/cli/export.hpp"
-#include "netns-lab/papers/command.hpp"
-#include "netns-lab/report/command.hpp"
+#include "netns-lab/cli/cli.hpp"
 
 namespace sb::lab {
 namespace {

@@ -1,7 +1,7 @@
 #include <set>
 
 #include "netns-lab/export/export.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 namespace {

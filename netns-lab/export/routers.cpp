@@ -3,7 +3,7 @@
 #include "libcore/report/render.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/export/export.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 namespace {

@@ -8,7 +8,7 @@
 #include "libcore/control/control.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/live/pipeline.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 namespace {

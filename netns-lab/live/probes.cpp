@@ -6,8 +6,9 @@
 #include <poll.h>
 #include <sys/prctl.h>
 
-#include "daemons/trpd/address.hpp"
 #include "libcore/dataplane/userspace/link_port.hpp"
+#include "libcore/fib/hop.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 namespace {
@@ -23,27 +24,18 @@ std::optional<uint64_t> number_of(const Bytes& payload) {
                                             : std::nullopt;
 }
 
-// TRP's own header.
-bool is_native(ByteView frame) {
-  return read_big_endian<uint16_t>(frame, 12) == userspace::native::kEtherType;
-}
-
-std::vector<Label> labels_of(ByteView frame) {
-  std::vector<Label> labels;
-  if (is_native(frame)) {
-    for (size_t i = 0;
-         i < read_big_endian<uint8_t>(frame, ETH_HLEN + 2) && ETH_HLEN + 6 + 2 * i <= frame.size(); ++i) {
-      labels.push_back(
-          Label{trp::kAllocation.labels.first + read_big_endian<uint16_t>(frame, ETH_HLEN + 4 + 2 * i)});
-    }
+LabelHeader label_header_of(ByteView frame) {
+  for (const Listing& listing : listed_protocols()) {
+    if (auto own = listing.protocol.read_header(frame)) return std::move(*own);
   }
-  if (read_big_endian<uint16_t>(frame, 12) != ETH_P_MPLS_UC) return labels;
+  std::vector<Label> labels;
+  if (read_big_endian<uint16_t>(frame, 12) != ETH_P_MPLS_UC) return {};
   for (size_t at = ETH_HLEN; at + kLabelSize <= frame.size(); at += kLabelSize) {
     const LabelEntry entry{read_big_endian<uint32_t>(frame, at)};
     labels.push_back(entry.label());
     if (entry.bottom()) break;
   }
-  return labels;
+  return {labels, kLabelSize * labels.size()};
 }
 
 }  // namespace
@@ -165,11 +157,10 @@ Trace Prober::trace(const Probe& probe, Duration patience) {
     const bool for_this_end = std::ranges::equal(ByteView(frame->bytes).substr(0, 6), mac.bytes, {},
                                                  [](char byte) { return static_cast<uint8_t>(byte); });
     // An ICMP error quotes the payload too, but travels with more in front of it.
-    const size_t labels = labels_of(frame->bytes).size();
-    const size_t headers = ETH_HLEN + (is_native(frame->bytes) ? 4 + 2 * labels : kLabelSize * labels) +
-                           (probe.family == Family::ipv4 ? 28 : 48);
+    const LabelHeader header = label_header_of(frame->bytes);
+    const size_t headers = ETH_HLEN + header.size + (probe.family == Family::ipv4 ? 28 : 48);
     if (frame->towards_router && for_this_end && frame->bytes.find(payload) == headers) {
-      trace.hops.push_back({frame->end, labels_of(frame->bytes)});
+      trace.hops.push_back({frame->end, header.labels});
     }
   }
   return trace;

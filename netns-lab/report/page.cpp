@@ -5,12 +5,7 @@
 #include <filesystem>
 #include <nlohmann/json.hpp>
 
-#include "embedded/report_charts.hpp"
-#include "embedded/report_elements.hpp"
-#include "embedded/report_layout.hpp"
-#include "embedded/report_main.hpp"
-#include "embedded/report_map.hpp"
-#include "embedded/report_network.hpp"
+#include "embedded/report_script.hpp"
 #include "embedded/report_style.hpp"
 #include "libcore/report/render.hpp"
 #include "libcore/types/units.hpp"
@@ -40,20 +35,15 @@ constexpr std::string_view kPageFrame = R"({}<html lang="en">
 </html>
 )";
 
-template <typename... Files>
-std::string embedded_text(const Files&... files) {
-  return (std::string(std::begin(files), std::end(files)) + ...);
-}
+std::string embedded_text(std::span<const unsigned char> file) { return {file.begin(), file.end()}; }
 
 std::string page_with(const Json& data) {
   // Without a '<', no name can end the element that holds the data.
   std::string escaped;
   for (const char letter : data.dump(-1, ' ', true, Json::error_handler_t::replace))
     escaped += letter == '<' ? std::string_view("\\u003c") : std::string_view(&letter, 1);
-  using namespace embedded;
-  return fmt::format(
-      kPageFrame, kPageStart, embedded_text(kReportStyle), escaped,
-      embedded_text(kReportElements, kReportLayout, kReportMap, kReportCharts, kReportNetwork, kReportMain));
+  return fmt::format(kPageFrame, kPageStart, embedded_text(embedded::kReportStyle), escaped,
+                     embedded_text(embedded::kReportScript));
 }
 
 Json routers_json(const Deployment& deployment) {
@@ -170,7 +160,11 @@ std::string benchmark_page(const TextFile& results) {
   for (const auto& table : tables.items()) {
     if (!is_json_table(table.value())) throw refusal(1, quote(table.key()) + " is not a table");
   }
-  return page_with({{"title", std::filesystem::path(results.name).filename().string()}, {"tables", tables}});
+  Words ours;
+  for (const Listing& listing : listed_protocols()) ours.emplace_back(listing.protocol.name());
+  return page_with({{"title", std::filesystem::path(results.name).filename().string()},
+                    {"ours", ours},
+                    {"tables", tables}});
 }
 
 void check_page_path(const std::string& path) {

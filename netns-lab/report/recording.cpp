@@ -2,8 +2,7 @@
 
 #include "libcore/types/units.hpp"
 #include "netns-lab/bench/cut.hpp"
-#include "netns-lab/protocols/hdp_checks.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/sim/promises.hpp"
 #include "netns-lab/testbed/summary.hpp"
 
 namespace sb::lab {
@@ -67,7 +66,7 @@ LinkFailure simulate_failure(Simulator& simulator, LinkId link, const Probe& pro
   failure.losses = LossTimeline::of(sent_at, arrived, failed_at);
   if (settle(simulator).empty()) {
     const SimStatistics& seen = simulator.statistics();
-    const bool labels_rest = !find_protocol(simulator.deployment().protocol).retries_for_ever();
+    const bool labels_rest = !promises_of(simulator.deployment()).retries_for_ever();
     failure.converged = std::max((labels_rest ? seen.last_path_change : seen.last_route_change) - failed_at,
                                  Duration::zero());
   }
@@ -94,22 +93,6 @@ LinkFailure watch_cut(Lab& lab, const Probe& probe, const Trace& before, EndId e
   lab.set_cut(end, Cut::none);
   failure.losses = LossTimeline::of(flow.sent_at(), flow.arrived(), failed_at);
   return failure;
-}
-
-// To the farthest router, for a tenth of the source's first link, and protected if that is possible.
-void add_example_path(Testbed& testbed, ProcessId agent) {
-  const Topology& topology = testbed.topology();
-  const Table links = shown_by(testbed, agent, {"show", "links"});
-  if (links.rows.empty()) return;
-  std::vector<uint64_t> hops =
-      Oracle(topology, testbed.routing_faults()).hops_to(testbed.deployment().processes[agent].node);
-  std::ranges::replace(hops, Oracle::kUnreachable, 0);
-  const Node& farthest = topology.nodes[static_cast<NodeId>(std::ranges::max_element(hops) - hops.begin())];
-  const Rate rate{static_cast<uint64_t>(std::get<int64_t>(links.at(0, "bandwidth_bps").data)) / 10};
-  Words command{"lsp", "create", "example", "to", farthest.id, "bandwidth", to_string(rate), "protected"};
-  const auto reply = testbed.command(agent, command);
-  command.pop_back();
-  if (reply && reply->status != Reply::Status::ok) testbed.command(agent, command);
 }
 
 }  // namespace
@@ -169,18 +152,6 @@ std::vector<LinkFailure> record_link_failures(const Simulator& settled, const Si
     failures.push_back(probes[link] ? simulate_failure(*make(), link, *probes[link]) : LinkFailure{link});
   }
   return failures;
-}
-
-Words add_example_paths(Testbed& testbed) {
-  constexpr size_t kMostExamples = 8;
-  const std::vector<ProcessId> agents = running_instances(testbed, kHdpAgent);
-  const auto has_paths = [&](ProcessId id) { return !shown_by(testbed, id, {"show", "lsps"}).rows.empty(); };
-  if (std::ranges::any_of(agents, has_paths)) return {};
-  const size_t count = std::min(kMostExamples, agents.size());
-  for (size_t i = 0; i < count; ++i) add_example_path(testbed, agents[i * agents.size() / count]);
-  const auto made = std::ranges::count_if(agents, has_paths);
-  if (made == 0) return {};
-  return {fmt::format("No path was asked for, so {} examples were reserved between distant routers.", made)};
 }
 
 }  // namespace sb::lab

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "netns-lab/live/lab.hpp"
-#include "netns-lab/report/structure.hpp"
+#include "netns-lab/report/presentation.hpp"
 #include "netns-lab/sim/studies.hpp"
 
 namespace sb::lab {
@@ -51,8 +51,5 @@ using SimulatorFactory = std::function<std::unique_ptr<Simulator>()>;
 // Fails each of up to `most_links` links in a network of its own, so that no failure colours the next.
 std::vector<LinkFailure> record_link_failures(const Simulator& settled, const SimulatorFactory& make,
                                               size_t most_links, const StudyProgress& progress);
-
-// HDP carries nothing unasked. If it has no paths, this reserves some and returns a note that says so.
-Words add_example_paths(Testbed& testbed);
 
 }  // namespace sb::lab

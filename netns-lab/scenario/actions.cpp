@@ -1,8 +1,8 @@
 // The steps that change something.
 #include "libcore/report/render.hpp"
 #include "libcore/types/units.hpp"
-#include "netns-lab/protocols/protocol.hpp"
 #include "netns-lab/scenario/step.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 namespace {
@@ -47,13 +47,21 @@ void restore_all(Testbed& testbed) {
   }
 }
 
+std::string managed_protocols() {
+  Words titles;
+  for (const Listing& listing : listed_protocols()) {
+    if (listing.protocol.needs_management()) titles.push_back(listing.protocol.title());
+  }
+  return join(titles, " or ");
+}
+
 Step parse_fault(WordReader& reader, bool fail) {
   if (!fail && reader.accept("all")) return without_remark(restore_all);
   if (reader.accept("partition")) return parse_partition(reader, fail);
   if (reader.accept("management")) {
     return without_remark([node = reader.take_node(), fail](Testbed& testbed) {
       if (!find_protocol(testbed.deployment().protocol).needs_management())
-        throw Error("only a lab of HDP has a management network; fail a link instead");
+        throw Error("only a lab of {} has a management network; fail a link instead", managed_protocols());
       testbed.set_management_cut(node, fail);
     });
   }

@@ -4,7 +4,7 @@
 
 #include "libcore/os/file.hpp"
 #include "libcore/types/units.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 #include "netns-lab/topology/domains.hpp"
 #include "netns-lab/topology/formats.hpp"
 #include "netns-lab/topology/load.hpp"
@@ -43,7 +43,7 @@ std::vector<Statement> statements_of(const TextFile& file) {
   };
   if (!has("topology"))
     throw file.error(1, "there is no topology; start with a line such as 'topology ring:6'");
-  if (!has("protocol")) statements.push_back({1, {"protocol", "mtrp"}});
+  if (!has("protocol")) statements.push_back({1, {"protocol", std::string(default_protocol().name())}});
   std::ranges::stable_sort(statements, {}, stage_of);
   return statements;
 }

@@ -1,6 +1,6 @@
 #include "libcore/types/units.hpp"
-#include "netns-lab/protocols/protocol.hpp"
 #include "netns-lab/scenario/step.hpp"
+#include "netns-lab/sim/promises.hpp"
 #include "netns-lab/sim/studies.hpp"
 #include "netns-lab/topology/builder.hpp"
 #include "netns-lab/topology/load.hpp"
@@ -34,7 +34,7 @@ class Chaos {
     // Sometimes the faults strike a network that is still starting.
     pause(random_.chance(0.7) ? 3s : random_.up_to(200ms));
     for (size_t faults = 2 + random_.below(14); faults > 0 && result_.violations.empty(); --faults) {
-      for (const std::string& line : protocol_.random_requests(simulator_, random_)) perform(line);
+      for (const std::string& line : promises_.random_requests(simulator_, random_)) perform(line);
       perform(random_fault());
       constexpr std::array<Duration, 4> kScales{1ms, 40ms, 400ms, 4s};
       pause(random_.up_to(kScales.at(random_.below(kScales.size()))));
@@ -42,7 +42,7 @@ class Chaos {
     if (!result_.violations.empty()) return result_;
     calm();
     result_.violations = settle_and_check(simulator_);
-    if (result_.violations.empty()) result_.violations = protocol_.after_chaos(simulator_);
+    if (result_.violations.empty()) result_.violations = promises_.after_chaos(simulator_);
     return result_;
   }
 
@@ -125,7 +125,7 @@ class Chaos {
 
   Simulator& simulator_;
   const Topology& topology_;
-  const Protocol& protocol_ = find_protocol(simulator_.deployment().protocol);
+  const Promises& promises_ = promises_of(simulator_.deployment());
   Random& random_;
   std::set<std::string> impaired_;
   ChaosRun result_{.topology = topology_.name};
@@ -149,7 +149,7 @@ Topology chaos_topology(uint64_t seed) {
 ChaosRun run_chaos(Deployment deployment, const SimOptions& options) {
   if (deployment.processes.empty()) throw Error("chaos needs a protocol that routes");
   Random random(mix(options.seed) + 2);
-  find_protocol(deployment.protocol).vary(deployment, random);
+  promises_of(deployment).vary(deployment, random);
   Simulator simulator(std::move(deployment), options);
   return Chaos(simulator, random).run();
 }

@@ -1,22 +1,22 @@
 #include "netns-lab/sim/checks.hpp"
 
 #include "libcore/types/units.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/sim/promises.hpp"
 
 namespace sb::lab {
 namespace {
 
 // Waits until the routes have rested, and then for a moment at which nothing is being tried.
-Violations settle_between_retries(Simulator& simulator, const Protocol& protocol, Duration limit) {
+Violations settle_between_retries(Simulator& simulator, const Promises& promises, Duration limit) {
   const Duration start = simulator.elapsed();
   const auto triggered = [&] {
     SentMessages sent = simulator.sent();
-    std::erase_if(sent, [&](const auto& entry) { return protocol.is_periodic(entry.first); });
+    std::erase_if(sent, [&](const auto& entry) { return promises.is_periodic(entry.first); });
     return sent;
   };
   for (SentMessages before = triggered(); simulator.elapsed() - start <= limit;) {
     const Duration rested_at =
-        std::max(start, simulator.statistics().last_route_change) + protocol.quiet_time();
+        std::max(start, simulator.statistics().last_route_change) + promises.quiet_time();
     simulator.wait(std::max<Duration>(rested_at - simulator.elapsed(), 50ms));
     const SentMessages after = triggered();
     if (std::exchange(before, after) == after) return {};
@@ -29,10 +29,10 @@ Violations settle_between_retries(Simulator& simulator, const Protocol& protocol
 
 Inspection::Inspection(const Simulator& looked_at, size_t sample_above)
     : simulator(looked_at), faults(simulator.routing_faults()), oracle(simulator.topology(), faults) {
-  const Protocol& protocol = find_protocol(simulator.deployment().protocol);
-  const std::set<size_t> components = protocol.served_components(simulator, oracle);
+  const Promises& promises = promises_of(simulator.deployment());
+  const std::set<size_t> components = promises.served_components(simulator, oracle);
   for (NodeId node = 0; node < simulator.topology().nodes.size(); ++node) {
-    if (!protocol.is_ingress(simulator.deployment(), node)) continue;
+    if (!promises.is_ingress(simulator.deployment(), node)) continue;
     if (!faults.is_down(node) && components.contains(oracle.component(node))) served.push_back(node);
   }
   if (served.size() > sample_above) stride = served.size() * 10 / sample_above;
@@ -42,18 +42,18 @@ Inspection::Inspection(const Simulator& looked_at, size_t sample_above)
 }
 
 Violations settle(Simulator& simulator, Duration limit) {
-  const Protocol& protocol = find_protocol(simulator.deployment().protocol);
-  if (protocol.retries_for_ever()) return settle_between_retries(simulator, protocol, limit);
+  const Promises& promises = promises_of(simulator.deployment());
+  if (promises.retries_for_ever()) return settle_between_retries(simulator, promises, limit);
   const Duration start = simulator.elapsed();
   Duration last_activity = start;
   std::string activity = "the FIBs still change";
-  for (SentMessages before = simulator.sent(); simulator.elapsed() - last_activity < protocol.quiet_time();) {
+  for (SentMessages before = simulator.sent(); simulator.elapsed() - last_activity < promises.quiet_time();) {
     if (simulator.elapsed() - start > limit)
       return {{"quiet", fmt::format("after {}, {}", sb::to_string(limit), activity)}};
     simulator.wait(500ms);
     const SentMessages after = simulator.sent();
     for (const auto& [type, traffic] : after) {
-      if (protocol.is_periodic(type) || before[type] == traffic) continue;
+      if (promises.is_periodic(type) || before[type] == traffic) continue;
       last_activity = simulator.elapsed();
       activity = fmt::format("{} messages are still sent", type);
     }
@@ -70,13 +70,13 @@ Violations settle_and_check(Simulator& simulator, size_t sample_above) {
   check_delivery(inspection);
   check_loops(inspection);
   check_stale(inspection);
-  find_protocol(simulator.deployment().protocol).check_settled(inspection);
+  promises_of(simulator.deployment()).check_settled(inspection);
   return inspection.violations;
 }
 
 Violations check_safety(const Simulator& simulator) {
   Inspection inspection(simulator);
-  find_protocol(simulator.deployment().protocol).check_always(inspection);
+  promises_of(simulator.deployment()).check_always(inspection);
   return inspection.violations;
 }
 

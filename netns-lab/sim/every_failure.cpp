@@ -1,5 +1,5 @@
 #include "libcore/types/units.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/sim/promises.hpp"
 #include "netns-lab/sim/protection.hpp"
 #include "netns-lab/sim/studies.hpp"
 
@@ -37,7 +37,7 @@ void set_failure(Simulator& simulator, const Failure& failure, bool failed) {
 uint64_t triggered_messages(const Simulator& simulator) {
   uint64_t total = 0;
   for (const auto& [type, traffic] : simulator.sent()) {
-    if (!find_protocol(simulator.deployment().protocol).is_periodic(type)) total += traffic.packets;
+    if (!promises_of(simulator.deployment()).is_periodic(type)) total += traffic.packets;
   }
   return total;
 }

@@ -1,6 +1,6 @@
 #include "netns-lab/testbed/deployment.hpp"
 
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 namespace {

@@ -1,7 +1,7 @@
 #include "netns-lab/testbed/testbed.hpp"
 
-#include "netns-lab/protocols/protocol.hpp"
 #include "netns-lab/testbed/oracle.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 

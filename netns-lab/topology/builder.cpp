@@ -3,9 +3,10 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
+#include <utility>
 
-#include "daemons/hdp/common/ids.hpp"
 #include "libcore/types/error.hpp"
+#include "libcore/types/hierarchy.hpp"
 
 namespace sb::lab {
 namespace {
@@ -69,12 +70,12 @@ std::string Builder::unique_name(std::string_view wanted) {
 }
 
 void Builder::set_id(NodeId node, const std::string& id) {
-  const std::string& parsed = topology_.nodes[node].id = hdp::parse_id(id);
+  const std::string& parsed = topology_.nodes[node].id = hierarchy::parse_id(id);
   if (parsed.empty()) throw Error("only a broker can be root; give the router an id such as 2.1.3");
   // A dot sorts before the digits, so all that lies within an id comes straight after it.
   const auto next = ids_.lower_bound(parsed);
-  if ((next != ids_.end() && hdp::is_within(*next, parsed)) ||
-      (next != ids_.begin() && hdp::is_within(parsed, *std::prev(next)))) {
+  if ((next != ids_.end() && hierarchy::is_within(*next, parsed)) ||
+      (next != ids_.begin() && hierarchy::is_within(parsed, *std::prev(next)))) {
     throw Error("the id {} is another router's, or its domain's, or lies within it; choose another", parsed);
   }
   ids_.insert(next, parsed);

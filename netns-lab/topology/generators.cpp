@@ -54,8 +54,7 @@ void make_clique(Builder& builder, std::string_view size) {
   }
 }
 
-// The TRP paper's test networks: a triangle of binary trees, with a trunk between siblings that have
-// children.
+// A triangle of binary trees, with a trunk between siblings that have children.
 void make_tiered(Builder& builder, std::string_view size) {
   const size_t routers = parse_integer(size, 3, kMaxNodes);
   add_routers(builder, routers, 2 * routers);

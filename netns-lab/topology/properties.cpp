@@ -2,6 +2,7 @@
 #include <cmath>
 
 #include "libcore/types/units.hpp"
+#include "listed/id_attributes.hpp"
 #include "netns-lab/topology/formats.hpp"
 
 namespace sb::lab {
@@ -60,7 +61,7 @@ void add_described_node(Builder& builder, const std::string& key, const Properti
   const NodeId node = builder.add_node(
       key, label != properties.end() ? label->second : key,
       latitude && longitude ? std::optional(Coordinates{*latitude, *longitude}) : std::nullopt);
-  if (const auto* id = first_of(properties, {"hdp_id"})) builder.set_id(node, id->second);
+  if (const auto* id = first_of(properties, listed::kIdAttributes)) builder.set_id(node, id->second);
 }
 
 Builder::Attributes link_attributes(const Properties& properties) {

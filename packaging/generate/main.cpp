@@ -2,23 +2,26 @@
 
 #include "libcore/os/program.hpp"
 #include "libcore/runtime/management.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 #include "packaging/generate/generate.hpp"
 
 namespace sb::packaging {
 namespace {
 
-// The daemons are those that have an example.
+// Those that are installed, by name.
 std::vector<Described> describe_daemons(const std::string& source) {
-  const std::filesystem::directory_iterator listing(source + "/config");
   std::vector<Described> daemons;
-  for (const auto& example : std::set<std::filesystem::path>(begin(listing), end(listing))) {
-    auto daemon = lab::make_daemon(example.stem().string());
-    daemon->configure({"--config", example});
-    Fib fib;
-    const Table commands = Management::help(*daemon->start({fib, RouterId{1}, Epoch{1}}));
-    daemons.push_back({example.stem(), std::move(daemon), commands});
+  for (const lab::Listing& listing : lab::listed_protocols()) {
+    if (listing.is_example) continue;
+    for (auto& daemon : listing.protocol.daemons()) {
+      const std::string name(daemon->description().name);
+      daemon->configure({"--config", fmt::format("{}/{}/{}.toml", source, listing.folder, name)});
+      Fib fib;
+      const Table commands = Management::help(*daemon->start({fib, RouterId{1}, Epoch{1}}));
+      daemons.push_back({name, std::move(daemon), commands});
+    }
   }
+  std::ranges::sort(daemons, {}, &Described::name);
   return daemons;
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "libcore/skeleton/router_engine.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/sim/promises.hpp"
 #include "tests/support.hpp"
 
 namespace sb::test {

@@ -9,6 +9,10 @@ else()
   add_library(fuzz OBJECT main.cpp)
 endif()
 target_link_libraries(fuzz PRIVATE sb_fuzz sb_options)
+# Each protocol is a target, and fuzz.sh reads their names here.
+get_property(names GLOBAL PROPERTY SB_NAMES)
+list(JOIN names " " names)
+file(WRITE ${PROJECT_BINARY_DIR}/fuzz-protocols "${names}\n")
 
 target_sources(unit_tests PRIVATE replay_test.cpp)
 target_link_libraries(unit_tests PRIVATE sb_fuzz rapidcheck)

@@ -1,7 +1,7 @@
 // Real engines in a simulated network, where what one router says is tampered with on its way out.
 #include "libcore/wire/envelope.hpp"
-#include "netns-lab/protocols/protocol.hpp"
 #include "netns-lab/scenario/scenario.hpp"
+#include "netns-lab/sim/promises.hpp"
 #include "netns-lab/topology/load.hpp"
 #include "proto/link.pb.h"
 #include "sbsh/line.hpp"
@@ -153,7 +153,7 @@ void run_engines(const std::string& protocol, ByteView input) {
   lab::Deployment deployment =
       lab::Deployment::plan(lab::load_topology(kTopologies.at(choices.below(4))), protocol);
   Random random(choices.below(256));
-  lab::find_protocol(protocol).vary(deployment, random);
+  lab::promises_of(deployment).vary(deployment, random);
   const lab::Process liar = deployment.processes[choices.below(deployment.processes.size())];
   Choices faults(input.substr(0, 24));
   lab::SimOptions options;
@@ -165,7 +165,8 @@ void run_engines(const std::string& protocol, ByteView input) {
   for (int round = 0; round < 6; ++round) {
     simulator.wait(round == 5 ? 2500ms : 200ms);
     disturb(simulator, faults);
-    for (const std::string& step : lab::find_protocol(protocol).random_requests(simulator, random))
+    for (const std::string& step :
+         lab::promises_of(simulator.deployment()).random_requests(simulator, random))
       lab::parse_step(split_words(step), simulator.deployment())(simulator);
   }
   simulator.wait(100ms);
@@ -175,10 +176,10 @@ void run_engines(const std::string& protocol, ByteView input) {
 
 // A line of input is a command for one daemon of a settled network.
 void run_commands(ByteView input) {
-  constexpr std::array kProtocols{"trp", "ipvp", "mtrp", "dam", "hdp"};
+  const auto listed = lab::listed_protocols();
   Choices choices(input);
-  lab::Simulator simulator(
-      lab::Deployment::plan(lab::load_topology("line:2"), kProtocols.at(choices.below(kProtocols.size()))));
+  lab::Simulator simulator(lab::Deployment::plan(
+      lab::load_topology("line:2"), std::string(listed[choices.below(listed.size())].protocol.name())));
   simulator.wait(100ms);
   for (const std::string_view line : split(input.substr(std::min<size_t>(1, input.size())), '\n')) {
     Words words;

@@ -6,20 +6,23 @@ set -euo pipefail
 here=$(cd "$(dirname "$0")" && pwd)
 build=$1 seconds=$2
 shift 2
-[ $# != 0 ] || set -- decoders configuration commands topologies trp ipvp mtrp hdp dam
+read -ra protocols <"$build/fuzz-protocols"
+[ $# != 0 ] || set -- decoders configuration commands topologies "${protocols[@]}"
 status=0
 for target; do
   mkdir -p "$build/corpus/$target" "$here/inputs/$target"
   case $target in
-    configuration) cp "$here"/../../config/*.toml "$build/corpus/$target" ;;
+    configuration) cp "$here"/../../daemons/*/*.toml "$build/corpus/$target" ;;
     topologies)
-      cp "$here"/../../netns-lab/scenarios/* "$build/corpus/$target"
+      cp "$here"/../../netns-lab/networks/* "$build/corpus/$target"
+      find "$here"/../../daemons/*/lab/scenarios -type f -exec cp --target-directory="$build/corpus/$target" {} +
       if [ -n "${SWITCHBACK_DATASETS:-}" ]; then
         install -m 644 "$SWITCHBACK_DATASETS"/{zoo/Abilene.*,containerlab/*.yml} "$build/corpus/$target"
       fi
       ;;
+    decoders | commands) ;;
     # Each byte is one decision, so a short input would leave most messages alone.
-    trp | ipvp | mtrp | hdp | dam)
+    *)
       for seed in {1..16}; do head -c 2048 /dev/urandom >"$build/corpus/$target/seed-$seed"; done
       ;;
   esac

@@ -2,7 +2,7 @@
 #include "libcore/link/channel.hpp"
 #include "libcore/report/render.hpp"
 #include "libcore/wire/guards.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 #include "netns-lab/topology/load.hpp"
 #include "proto/link.pb.h"
 #include "tests/fuzz/targets.hpp"
@@ -57,13 +57,13 @@ void run_decoders(ByteView input) {
 }
 
 void run_configuration(ByteView input) {
-  constexpr std::array kPrograms{"trpd", "ipvpd", "mtrp-ru", "mtrp-pu", "damd", "hdp-bb", "hdp-lsr"};
-  for (const char* program : kPrograms) {
-    allow_refusal([&] {
+  for (const lab::Listing& listing : lab::listed_protocols()) {
+    for (const auto& daemon : listing.protocol.daemons()) {
       // Not the key file: its name could be that of a device.
-      apply_config(TextFile::decode("fuzz.toml", Bytes(input)), lab::make_daemon(program)->options(),
-                   {"key-file"});
-    });
+      allow_refusal([&] {
+        apply_config(TextFile::decode("fuzz.toml", Bytes(input)), daemon->options(), {"key-file"});
+      });
+    }
   }
   allow_refusal([&] {
     const Table wanted =

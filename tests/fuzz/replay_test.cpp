@@ -1,4 +1,5 @@
 #include "libcore/types/random.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 #include "tests/fuzz/targets.hpp"
 #include "tests/support.hpp"
 
@@ -17,7 +18,8 @@ TEST_CASE("every input that the fuzzers have found is survived") {
 }
 
 TEST_CASE("the engines survive a neighbour whose messages are well-formed and senseless") {
-  const std::string protocol = GENERATE("trp", "ipvp", "mtrp", "hdp", "dam");
+  const auto listed = lab::listed_protocols();
+  const std::string protocol(listed[GENERATE_COPY(range(size_t{0}, listed.size()))].protocol.name());
   const char* more = secure_getenv("SWITCHBACK_FUZZ_SEEDS");
   for (uint64_t seed = 1; seed <= (more != nullptr ? std::stoul(more) : 100); ++seed) {
     CAPTURE(protocol, seed);

@@ -1,6 +1,6 @@
 #include "daemons/mtrp/daemons.hpp"
 #include "libcore/config/toml.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 #include "tests/support.hpp"
 
 namespace sb::test {

@@ -1,4 +1,4 @@
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 #include "tests/live/rig.hpp"
 
 namespace sb::test {

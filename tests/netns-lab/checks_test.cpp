@@ -1,5 +1,5 @@
 // Each checker must trip on a FIB that is broken in its way.
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/sim/promises.hpp"
 #include "netns-lab/sim/protection.hpp"
 #include "tests/support.hpp"
 
@@ -82,8 +82,9 @@ TEST_CASE_METHOD(Ring, "the protection checker trips on a missing backup") {
 
 TEST_CASE_METHOD(Ring, "MTRP's own checker trips on tables that were not retired") {
   fib(3).labels.set(Label{raw(label()) + 1}, {});
-  CHECK(complaint([](lab::Inspection& inspection) { lab::mtrp_protocol().check_settled(inspection); }) ==
-        "r4 still holds retired tables");
+  CHECK(complaint([](lab::Inspection& inspection) {
+          lab::promises_of(inspection.simulator.deployment()).check_settled(inspection);
+        }) == "r4 still holds retired tables");
 }
 
 TEST_CASE_METHOD(Ring, "the quiet checker trips on a network that keeps changing") {

@@ -148,6 +148,8 @@ TEST_CASE("the dissector follows proto/, and calls damaged frames malformed") {
 
   for (const char* directory : {"/proto", "/wireshark"})
     std::filesystem::copy(capture.source + directory, capture.scratch.path() + directory);
+  // As they are installed.
+  output_of({"sh", "-c", R"(cp "$0"/daemons/*/*.proto "$1"/proto)", capture.source, capture.scratch.path()});
   capture.source = capture.scratch.path();
   output_of({"sed", "-i", "s/interval_us/renamed/", capture.source + "/proto/link.proto"});
   CHECK_THAT(capture.values({"switchback.Hello.renamed"}), Contains("250000"));

@@ -22,7 +22,7 @@ else
   dpkg-deb --extract "$("$source_dir/packaging/build-deb.sh" "$build" "$work")" "$work/root"
   mount -t overlay -o "lowerdir=$work/root/usr:/usr" overlay /usr
 fi
-examples=("$source_dir"/config/*.toml)
+examples=("$source_dir"/daemons/*/*.toml)
 cd "$work"
 mount -t tmpfs none "$build"
 mount -t tmpfs none "$source_dir"
@@ -73,7 +73,7 @@ check_demo
 for example in "${examples[@]}"; do check_daemon "$(basename "$example" .toml)"; done
 if [ "$how" = cmake ]; then
   programs=("$prefix"/bin/*)
-  ((${#programs[@]} == ${#examples[@]} + 2)) || fail "besides sbsh and sblab, a program has no example in config/"
+  ((${#programs[@]} == ${#examples[@]} + 2)) || fail "besides sbsh and sblab, a program has no example configuration"
 fi
 check_manuals
 expect_output switchback.mtrp.Relay.body sh -c 'tshark -G fields | grep switchback'

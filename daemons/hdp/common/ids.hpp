@@ -1,24 +1,19 @@
 // A node's id is its place in the hierarchy: router 2.1.3 is a child of broker 2.1, and that of broker 2.
 #pragma once
 
-#include <string>
-#include <string_view>
+#include "libcore/types/hierarchy.hpp"
 
 namespace sb::hdp {
 
-using Id = std::string;  // The top broker's is empty, and users call it "root".
+using hierarchy::depth_of;
+using hierarchy::Id;
+using hierarchy::is_id;
+using hierarchy::is_within;
+using hierarchy::kMaxLevels;
+using hierarchy::parse_id;
 
-inline constexpr size_t kMaxLevels = 64;
-
-bool is_id(std::string_view text);
-Id parse_id(std::string_view text);
 std::string shown(std::string_view id);
-
-// The number of brokers above it.
-size_t depth_of(std::string_view id);
 std::string_view parent_of(std::string_view id);
-// A domain is within itself.
-bool is_within(std::string_view id, std::string_view domain);
 inline bool is_below(std::string_view id, std::string_view domain) {
   return id.size() > domain.size() && is_within(id, domain);
 }

@@ -1,5 +1,6 @@
 // What HDP's two programs agree on. "The paper" is El-Darieby, Petriu and Rolia, "A Hierarchical Distributed
-// Protocol for MPLS Path Creation". proto/hdp.proto defines the words, and docs/hdp.md says where we depart.
+// Protocol for MPLS Path Creation". daemons/hdp/hdp.proto defines the words, and docs/hdp.md says where we
+// depart.
 #pragma once
 
 #include "daemons/hdp/common/ids.hpp"

@@ -1,7 +1,8 @@
 // The loss timeline, and the charts of the benchmarks that compare Switchback with its peers.
 'use strict';
 
-const OUR_STACKS = ['trp', 'ipvp', 'mtrp', 'hdp', 'dam'];
+/** @type {Set<string>} The page's data fills it. */
+const OUR_STACKS = new Set();
 const CHART = {width: 360, left: 84, right: 290, row: 22};
 
 /**
@@ -55,7 +56,7 @@ function stackChart(title, lines, axis = []) {
   const height = lines.length * CHART.row + (axis.length > 0 ? 20 : 0);
   return html('figure', {}, [html('figcaption', {}, [title]), svg('svg', {viewBox: `0 0 ${CHART.width} ${height}`}, [
     ...axis, ...lines.map(({stack, text, shapes}, i) =>
-      svg('g', {class: OUR_STACKS.includes(stack) ? 'stack ours' : 'stack', transform: `translate(0 ${(i + 0.5) * CHART.row})`}, [
+      svg('g', {class: OUR_STACKS.has(stack) ? 'stack ours' : 'stack', transform: `translate(0 ${(i + 0.5) * CHART.row})`}, [
         svg('text', {x: CHART.left - 10, y: 4, class: 'end'}, [shortened(stack, 12)]), ...shapes,
         svg('text', {x: CHART.width, y: 4, class: 'end value'}, [text])]))])]);
 }

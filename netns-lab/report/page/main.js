@@ -14,11 +14,11 @@
  *
  * @typedef {Step & {role: 'chosen' | 'spare' | 'trunk' | 'left-out' | 'load', load: number}} Mark
  * @typedef {{router: number, text: string, tier: number, path: number[]}} Badge
- * @typedef {{kind: keyof typeof VIEW_KINDS, name: string, root?: number, marks: Mark[], badges: Badge[]}} View
+ * @typedef {{kind: string, name: string, root?: number, marks: Mark[], badges: Badge[]}} View
  *
  * @typedef {{simulated: boolean, protocol: string, routers: {name: string, label: string, place?: number[]}[],
  *   links: {ends: number[], down?: boolean}[], views: View[], failures: Failure[], notes: string[]}} Network
- * @typedef {{title: string, network?: Network, tables: Record<string, Table>}} Page
+ * @typedef {{title: string, network?: Network, ours?: string[], tables: Record<string, Table>}} Page
  */
 
 /** @param {Network} network */
@@ -33,7 +33,8 @@ function networkSummary(network) {
 }
 
 /** @param {Page} page */
-function drawPage({title, network, tables}) {
+function drawPage({title, network, ours = [], tables}) {
+  for (const stack of ours) OUR_STACKS.add(stack);
   const sections = network ? networkSections(network, tables) : benchmarkSections(tables);
   const charted = sections.map(({id}) => id);
   const warnings = network ? rowsOf(tables.violations).map((row) => `The check ${row.check} failed: ${row.detail}`) : [];

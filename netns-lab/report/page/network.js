@@ -103,62 +103,18 @@ function failureSection(network, points, impacts) {
     timeline]);
 }
 
-const VIEW_KINDS = {
-  tiers: {
-    title: 'TRP’s tiers',
-    caption: 'Each router takes an address from its parent, one tier up.',
-    lines: [['chosen', 'To the primary parent'], ['spare', 'To another parent'], ['trunk', 'Trunk within a tier']]},
-  layer: {
-    title: 'MTRP’s layers',
-    caption: 'A packet that meets a failure moves to a layer that does without the failed link or router.',
-    lines: [['kept', 'In the layer'], ['left-out', 'Left out']]},
-  tree: {
-    title: 'DAM’s trees',
-    caption: 'Packets only go downhill, by the heights beside the routers. Choose a router to see its tree.',
-    lines: [['chosen', 'The tree'], ['spare', 'The rest of its DAG']]},
-  paths: {
-    title: 'IPVP’s paths',
-    caption: 'Beside each router is the cost of its best path. Choose a router to see the paths to it.',
-    lines: [['chosen', 'Best path'], ['spare', 'Another path on offer']]},
-  domains: {
-    title: 'HDP’s domains and link load',
-    caption: 'Each shaded area has a broker. A link shows the share that is reserved in its busier direction.',
-    lines: [['load', 'Reserved; wider is more'], ['plain', 'Free']]},
-};
-
 /**
- * Always clockwise, so that overlapping ones do not cancel.
- * @param {Point} a
- * @param {Point} b
- * @param {Point} c
+ * How to show one kind of view. Each protocol's lab/view.js adds its own.
+ * @typedef {object} ViewKind
+ * @property {string} title
+ * @property {string} caption
+ * @property {string[][]} lines The legend: a style, and what it means.
+ * @property {(network: Network, view: View) => Point[]} [place] Where the routers go, if not where they usually do.
+ * @property {(map: NetworkMap, view: View) => string[][]} [finish] Draws more, and returns what to list beside the map.
  */
-function triangle(a, b, c) {
-  const corners = (b.x - a.x) * (c.y - a.y) > (b.y - a.y) * (c.x - a.x) ? [a, b, c] : [a, c, b];
-  return `M${corners.map(({x, y}) => `${x} ${y}`).join('L')}Z`;
-}
 
-/**
- * Shades each domain around its routers and inner links, the outer domains first.
- * @param {NetworkMap} map
- * @param {View} view
- */
-function shadeDomains(map, view) {
-  const members = view.badges.flatMap(({router, text}) =>
-    text.split('.').slice(0, -1).map((_, depth, parts) => ({router, depth, domain: parts.slice(0, depth + 1).join('.')})));
-  const domains = [...new Set(members.sort((a, b) => a.depth - b.depth).map(({domain}) => domain))];
-  return domains.map((domain, index) => {
-    const routers = members.filter((member) => member.domain === domain).map(({router}) => router);
-    const inner = map.network.links.filter(({ends}) => ends.every((end) => routers.includes(end)));
-    // A triangle for each two of a router's links leaves a mesh without holes.
-    const d = routers.flatMap((router) => {
-      const near = [router, ...inner.flatMap(({ends}) => ends.includes(router) ? ends.filter((end) => end !== router) : [])].map((each) => map.points[each]);
-      return near.flatMap((a, i) => near.slice(i, i + 8).map((b) => triangle(near[0], a, b)));
-    }).join('');
-    map.backdrop.append(svg('path', {d, class: 'domain', color: `hsl(${(210 + index * 137) % 360} 65% 55%)`,
-      'stroke-width': map.size * 84 * 0.65 ** (domain.split('.').length - 1)}, [svg('title', {}, [`Domain ${domain}`])]));
-    return [`Domain ${domain}`, routers.map((router) => map.network.routers[router].name).join(', ')];
-  });
-}
+/** @type {Record<string, ViewKind>} */
+const VIEW_KINDS = {};
 
 /**
  * @param {NetworkMap} map
@@ -188,12 +144,11 @@ function drawMarks(map, view) {
 function drawView(map, view) {
   const {network} = map;
   map.clear();
-  map.element.classList.toggle('layer', view.kind === 'layer');
   drawMarks(map, view);
   if (view.root !== undefined) map.routers[view.root].classList.add('key');
   for (const {router, text} of view.badges) map.caption(router, text);
-  if (view.kind === 'domains') return shadeDomains(map, view);
-  if (view.kind === 'layer') return view.marks.map(({from, to}) => ['Without', `${network.routers[from].name} – ${network.routers[to].name}`]);
+  const {finish} = VIEW_KINDS[view.kind];
+  if (finish) return finish(map, view);
   return view.badges.map(({router, text, path}) => [network.routers[router].name, path.length > 0 ? routerNames(network, path) : text]);
 }
 
@@ -204,8 +159,8 @@ function drawView(map, view) {
  */
 function structureSection(network, points, views) {
   const {kind} = views[0];
-  const tiers = kind === 'tiers' ? placeInTiers(network, views[0]) : {points, bands: []};
-  const map = new NetworkMap(network, tiers.points);
+  const {title, caption, lines, place} = VIEW_KINDS[kind];
+  const map = new NetworkMap(network, place ? place(network, views[0]) : points);
   const list = html('div', {class: 'list'});
   const select = chooser('View', views.map(({name}) => name), show);
 
@@ -216,16 +171,11 @@ function structureSection(network, points, views) {
   }
 
   show(0);
-  for (const {tier, top, height} of tiers.bands) {
-    map.backdrop.append(svg('rect', {class: 'band', y: top + 2, width: FRAME.width, height: height - 4, rx: 8}),
-      svg('text', {class: 'tier', x: 10, y: top + 20}, [`Tier ${tier}`]));
-  }
   views.forEach(({root}, index) => {
     if (root === undefined) return;
     map.routers[root].classList.add('choosable');
     map.routers[root].addEventListener('click', () => show(index));
   });
-  const {title, caption, lines} = VIEW_KINDS[kind];
   return section(kind, title, caption, [
     html('div', {class: 'split'}, [map.element, html('aside', {}, [...views.length > 1 ? [select] : [], legend(lines), list])])]);
 }

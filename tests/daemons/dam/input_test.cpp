@@ -94,7 +94,7 @@ TEST_CASE("damd says what is wrong with a flag") {
   CHECK_THROWS_WITH(configure({"--class=voice"}), Contains("no DSCP"));
   CHECK_THROWS_WITH(configure({"--class=voice,dscp=1,avoid=10.0.0.1"}), Contains("not a link"));
   CHECK_THROWS_WITH(configure({"--class=a,dscp=1", "--class=b,dscp=1"}), Contains("already"));
-  CHECK_NOTHROW(configure({"--config=" SWITCHBACK_SOURCE_DIR "/config/damd.toml"}));
+  CHECK_NOTHROW(configure({"--config=" SWITCHBACK_SOURCE_DIR "/daemons/damd/damd.toml"}));
 }
 
 TEST_CASE("damd rebuilds its trees on command, if it has any") {

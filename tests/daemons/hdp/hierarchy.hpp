@@ -1,9 +1,9 @@
 // A simulated network of HDP whose routers are named by their ids.
 #pragma once
 
-#include "netns-lab/protocols/hdp_checks.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "daemons/hdp/lab/checks.hpp"
 #include "netns-lab/scenario/step.hpp"
+#include "netns-lab/sim/promises.hpp"
 #include "tests/support.hpp"
 
 namespace sb::test {
@@ -30,7 +30,7 @@ class Hierarchy {
  public:
   explicit Hierarchy(const Words& links, const std::function<void(lab::Deployment&)>& adjust = {})
       : sim(plan(links, adjust)) {
-    REQUIRE(sim.wait_until([&] { return lab::hdp_protocol().is_ready(sim); }, 10s));
+    REQUIRE(sim.wait_until([&] { return lab::find_protocol("hdp").is_ready(sim); }, 10s));
     sim.wait(3s);
   }
 

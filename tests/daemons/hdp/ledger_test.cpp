@@ -3,7 +3,7 @@
 #include "daemons/hdp/ledger/sqlite_ledger.hpp"
 #include "libcore/os/socket.hpp"
 #include "libcore/runtime/committer.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 #include "tests/support.hpp"
 
 namespace sb::test {

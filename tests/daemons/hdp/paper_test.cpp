@@ -1,5 +1,5 @@
 // What the HDP paper describes and counts.
-#include "netns-lab/bench/hdp_studies.hpp"
+#include "daemons/hdp/lab/studies.hpp"
 #include "netns-lab/topology/domains.hpp"
 #include "tests/daemons/hdp/hierarchy.hpp"
 

@@ -268,7 +268,7 @@ TEST_CASE("HDP's settings are checked") {
   CHECK_THAT(error_of("hdp-bb", "--insecure --id root --listen 127.0.0.1:2 --parent 127.0.0.1:1"),
              Contains("no parent"));
   for (const std::string program : {"hdp-lsr", "hdp-bb"})
-    CHECK(error_of(program, "--config " SWITCHBACK_SOURCE_DIR "/config/" + program + ".toml") == "none");
+    CHECK(error_of(program, "--config " SWITCHBACK_SOURCE_DIR "/daemons/hdp/" + program + ".toml") == "none");
 }
 
 }  // namespace sb::test

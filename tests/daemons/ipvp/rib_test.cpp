@@ -1,8 +1,8 @@
 #include "daemons/ipvpd/rib.hpp"
 
+#include "daemons/ipvpd/lab/rounds.hpp"
 #include "daemons/ipvpd/settings.hpp"
 #include "libcore/types/random.hpp"
-#include "netns-lab/bench/ipvp_rounds.hpp"
 #include "tests/support.hpp"
 
 namespace sb::test {

@@ -4,7 +4,7 @@
 
 #include <csignal>
 
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::test {
 namespace {

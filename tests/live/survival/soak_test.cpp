@@ -2,7 +2,7 @@
 #include <csignal>
 
 #include "libcore/types/random.hpp"
-#include "netns-lab/protocols/protocol.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 #include "tests/live/survival/site.hpp"
 
 namespace sb::test {

@@ -1,0 +1,55 @@
+# Looks for every library and tool that the build uses, and names the Debian package of one that is missing.
+
+function(sb_require found what package)
+  if(NOT found)
+    message(FATAL_ERROR "${what} is missing. On Debian, install ${package}, or let ./run build do so.")
+  endif()
+endfunction()
+
+# sb_find_package(NAME DEBIAN_PACKAGE [VERSION...])
+macro(sb_find_package name package)
+  find_package(${name} ${ARGN} QUIET)
+  string(JOIN " " sb_wanted ${name} ${ARGN})
+  sb_require("${${name}_FOUND}" "${sb_wanted}" ${package})
+endmacro()
+
+# Through pkg-config, as the target PkgConfig::MODULE.
+function(sb_find_module module package)
+  pkg_check_modules(${module} QUIET IMPORTED_TARGET GLOBAL ${module})
+  sb_require("${${module}_FOUND}" ${module} ${package})
+endfunction()
+
+# For a part of a library that has no file of its own for CMake or pkg-config.
+function(sb_find_header header package)
+  string(MAKE_C_IDENTIFIER SB_HEADER_${header} directory)
+  find_path(${directory} ${header} HINTS ${ARGN})
+  sb_require("${${directory}}" <${header}> ${package})
+endfunction()
+
+find_program(BPF_CLANG NAMES clang-19 clang)
+sb_require("${BPF_CLANG}" "clang, which compiles the eBPF programs," clang-19)
+sb_find_package(PkgConfig pkg-config)
+sb_find_package(Threads libc6-dev)
+
+sb_find_package(Boost libboost-dev 1.74)
+foreach(part asio beast graph/adjacency_list)
+  sb_find_header(boost/${part}.hpp libboost-dev ${Boost_INCLUDE_DIRS})
+endforeach()
+sb_find_package(CLI11 libcli11-dev)
+sb_find_package(fmt libfmt-dev)
+sb_find_package(nlohmann_json nlohmann-json3-dev)
+sb_find_package(Protobuf libprotobuf-dev)
+sb_require("${Protobuf_PROTOC_EXECUTABLE}" protoc protobuf-compiler)
+sb_find_package(pugixml libpugixml-dev)
+sb_find_package(spdlog libspdlog-dev)
+sb_find_package(yaml-cpp libyaml-cpp-dev)
+sb_find_module(libbpf libbpf-dev)
+sb_find_module(libedit libedit-dev)
+sb_find_module(libmnl libmnl-dev)
+sb_find_module(libsodium libsodium-dev)
+sb_find_module(tomlplusplus libtomlplusplus-dev)
+
+if(BUILD_TESTING)
+  sb_find_package(Catch2 catch2 2)
+  sb_find_package(rapidcheck librapidcheck-dev)
+endif()

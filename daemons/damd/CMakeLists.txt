@@ -1,0 +1,2 @@
+sb_protocol(dam)
+sb_daemon(damd main.cpp)

@@ -1,0 +1,6 @@
+sb_find_module(sqlite3 libsqlite3-dev)
+
+sb_protocol(hdp EXCEPT ledger ID_ATTRIBUTE hdp_id)
+sb_library(sb_hdp_ledger DIRECTORIES ledger USES sb_system PkgConfig::sqlite3)
+sb_daemon(hdp-lsr lsr/main.cpp sb_hdp_ledger)
+sb_daemon(hdp-bb bb/main.cpp sb_hdp_ledger)

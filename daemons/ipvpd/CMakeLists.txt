@@ -1,0 +1,2 @@
+sb_protocol(ipvp)
+sb_daemon(ipvpd main.cpp)

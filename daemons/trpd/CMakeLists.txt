@@ -1,0 +1,2 @@
+sb_protocol(trp)
+sb_daemon(trpd main.cpp)

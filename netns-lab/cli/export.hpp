@@ -1,9 +1,0 @@
-#pragma once
-
-#include "netns-lab/cli/cli.hpp"
-
-namespace sb::lab {
-
-int run_export(const Invocation& invocation);
-
-}  // namespace sb::lab
