@@ -23,22 +23,21 @@ void Speaker::add_commands(std::vector<Command>& commands) {
 
 void Speaker::add_status(Table& status) const {
   status.field("origins", rib_.routes().size())
-      .field("own_prefixes", origins_.all().at(epoch()).count)
-      .field("learned_prefixes", origins_.learned())
-      .field("refused_prefixes", origins_.refused())
+      .field("own_prefixes", edge_.own_prefixes().size())
+      .field("learned_prefixes", edge_.learned_prefixes())
+      .field("refused_prefixes", edge_.refused_prefixes())
       .field("connections",
              std::ranges::count_if(peers_, [](const auto& entry) { return entry.second.is_connected; }))
       .field("drained", rib_.is_drained());
 }
 
 void Speaker::explain_route(const Prefix& /*prefix*/, GroupId group, Table& route) const {
-  const auto origin =
-      std::ranges::find_if(origins_.all(), [&](const auto& entry) { return entry.second.group == group; });
-  const Rib::Route* known = origin != origins_.all().end() ? rib_.find(origin->first) : nullptr;
+  const Epoch origin = epoch_of(edge_.origin_of(group).value());
+  const Rib::Route* known = rib_.find(origin);
   if (known == nullptr || !known->via) return;
   const auto best = std::ranges::find(known->offers, *known->via, &Rib::Path::peer);
   if (best == known->offers.end()) return;
-  route.field("origin", to_string(origin->second.id))
+  route.field("origin", to_string(origins_.all().at(origin).id))
       .field("path", path_words(*best))
       .field("cost", rib_.cost_of(*best))
       .field("chosen_because",
@@ -63,8 +62,9 @@ Report Speaker::paths_view() const {
   for (const auto& [id, key] : sorted) {
     const Rib::Route* route = rib_.find(key);
     for (const Rib::Path& path : route != nullptr ? std::span(route->offers) : std::span<const Rib::Path>()) {
-      table.add_row({to_string(id), origins_.all().at(key).count, route->via == path.peer, rib_.cost_of(path),
-                     neighbors().port(peers_.at(path.peer).port)->name, path_words(path)});
+      table.add_row({to_string(id), edge_.announcements_of(origin_id(key)).size(), route->via == path.peer,
+                     rib_.cost_of(path), neighbors().port(peers_.at(path.peer).port)->name,
+                     path_words(path)});
     }
   }
   return {table};

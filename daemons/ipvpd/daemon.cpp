@@ -1,6 +1,7 @@
 #include "daemons/ipvpd/daemon.hpp"
 
 #include "daemons/ipvpd/speaker.hpp"
+#include "libcore/config/edge_options.hpp"
 
 namespace sb::ipvp {
 namespace {
@@ -19,10 +20,17 @@ class IpvpDaemon final : public Daemon {
   }
 
  private:
-  void add_options(Options& options) override { settings_.add_to(options); }
-  void finish(CommonSettings& common) override { settings_.check(common); }
+  void add_options(Options& options) override {
+    settings_.add_to(options);
+    edge_options_.add_to(options);
+  }
+  void finish(CommonSettings& common) override {
+    settings_.check(common);
+    edge_options_.apply(common);
+  }
 
   Settings settings_;
+  EdgeOptions edge_options_;
 };
 
 }  // namespace

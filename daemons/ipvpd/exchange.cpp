@@ -9,23 +9,36 @@ constexpr uint64_t kWindow = 256 << 10;
 constexpr size_t kEntriesPerUpdate = 256;
 constexpr size_t kFewPrefixes = 16;
 constexpr size_t kMaxOrigins = 1 << 18;
-// An origin without a path keeps its routes this long, since a longer path is usually on its way.
-constexpr Duration kHoldDown = 1s;
 // A path to our own earlier run is gone by then.
 constexpr Duration kTwinPatience = 2s;
+
+Announcements::Portion read_portion(const proto::ipvp::Prefixes& message) {
+  Announcements::Portion portion{.is_last = message.is_last(), .version = message.version()};
+  for (const auto& bucket : message.buckets())
+    portion.buckets.push_back({bucket.index(), bucket.version(), bucket.prefixes()});
+  return portion;
+}
+
+void write_portion(const Announcements::Portion& portion, proto::ipvp::Prefixes& message) {
+  for (const Announcements::BucketView& bucket : portion.buckets) {
+    auto& entry = *message.add_buckets();
+    entry.set_index(bucket.index);
+    entry.set_version(bucket.version);
+    entry.set_prefixes(Bytes(bucket.prefixes));
+  }
+  message.set_is_last(portion.is_last);
+  message.set_version(portion.version);
+}
 
 }  // namespace
 
 void Speaker::handle_kernel_routes(const std::vector<KernelRoute>& routes, Instant now) {
-  std::vector<Prefix> prefixes = common_.announce;
-  for (const KernelRoute& route : routes) {
-    const bool passive =
-        route.source == KernelRoute::Source::connected && common_.is_passive(route.interface);
-    if (passive ||
-        std::ranges::any_of(settings_.redistribute, [&](const auto& rule) { return rule.admits(route); }))
-      prefixes.push_back(route.prefix);
-  }
-  if (!origins_.set_own(sorted_set(std::move(prefixes)))) return;
+  edge_.handle_kernel_routes(routes);
+  announce_own(now);
+}
+
+void Speaker::announce_own(Instant now) {
+  if (edge_.poll_own() == nullptr) return;
   announce(epoch());
   exchange_soon(now);
 }
@@ -56,9 +69,8 @@ bool Speaker::handle_peer_message(AdjacencyId id, const Message& message, Instan
       peer.unconsumed -= std::min(peer.unconsumed, message.consumed());
       return true;
     case Message::kPull:
-      if (const Origins::Origin* origin = origins_.find(Epoch{message.pull().origin()})) {
-        peer.transfers[Epoch{message.pull().origin()}] = {message.pull().after_version(), origin->version};
-      }
+      if (origins_.all().contains(Epoch{message.pull().origin()}))
+        peer.transfers.handle_pull(edge_, OriginId{message.pull().origin()}, message.pull().after_version());
       return true;
     case Message::kKeepalive:
       answer.mutable_keepalive()->set_echo(message.keepalive().sent_at());
@@ -82,50 +94,41 @@ bool Speaker::handle_update(AdjacencyId id, const proto::ipvp::Update& update) {
     }
     if (!rib_.handle_entry(id, entry)) return false;
     if (key == epoch() || rib_.find(key) == nullptr) continue;
-    Origins::Origin& origin = origins_.at(key);
-    std::erase_if(origin.ahead, [&](const auto& each) { return each.first == id; });
-    if (entry.routers().empty() && origin.pulling_from == id) origin.pulling_from.reset();
-    if (!entry.routers().empty()) origin.id = RouterId{entry.origin_id()};
-    if (entry.version() > origin.version && entry.has_prefixes()) {
-      if (!origins_.store(key, entry.prefixes())) return false;
+    const OriginId origin = origin_id(key);
+    if (entry.routers().empty()) {
+      pull(pulls_.handle_withdrawal(origin, id));
+      continue;
+    }
+    origins_.set_id(key, RouterId{entry.origin_id()});
+    if (entry.has_prefixes() && entry.version() > edge_.announcements_of(origin).version()) {
+      if (!edge_.learn_portion(origin, read_portion(entry.prefixes()))) return false;
       announce(key);
     }
-    if (entry.version() > origin.version) origin.ahead.emplace_back(id, entry.version());
-    pull(key, origin);
+    pull(pulls_.handle_version(origin, id, entry.version()));
   }
   return true;
 }
 
 bool Speaker::handle_prefixes(AdjacencyId id, const proto::ipvp::Prefixes& prefixes) {
-  const Epoch key{prefixes.origin()};
-  Origins::Origin* origin = origins_.find(key);
-  if (origin == nullptr || origin->pulling_from != id) return true;
-  if (!origins_.store(key, prefixes)) return false;
+  const OriginId origin{prefixes.origin()};
+  if (!pulls_.expects(origin, id)) return true;
+  if (!edge_.learn_portion(origin, read_portion(prefixes))) return false;
   if (!prefixes.is_last()) return true;
-  origin->pulling_from.reset();
-  announce(key);
-  pull(key, *origin);
+  announce(epoch_of(origin));
+  pull(pulls_.handle_last_portion(origin));
   return true;
 }
 
-// From one peer at a time, so that a large set crosses into this router once.
-void Speaker::pull(Epoch epoch, Origins::Origin& origin) {
-  std::erase_if(origin.ahead, [&](const auto& each) { return each.second <= origin.version; });
-  if (origin.pulling_from || origin.ahead.empty()) return;
-  origin.pulling_from = origin.ahead.front().first;
+void Speaker::pull(const std::optional<Pulls::Request>& request) {
+  if (!request) return;
   Message message;
-  message.mutable_pull()->set_origin(raw(epoch));
-  message.mutable_pull()->set_after_version(origin.version);
-  post(peers_.at(*origin.pulling_from), "pull", message);
+  message.mutable_pull()->set_origin(raw(request->origin));
+  message.mutable_pull()->set_after_version(request->after_version);
+  post(peers_.at(request->neighbor), "pull", message);
 }
 
 void Speaker::cancel_pulls(AdjacencyId id) {
-  for (auto& [key, origin] : origins_.all()) {
-    std::erase_if(origin.ahead, [&](const auto& each) { return each.first == id; });
-    if (origin.pulling_from != id) continue;
-    origin.pulling_from.reset();
-    pull(key, origin);
-  }
+  for (const Pulls::Request& request : pulls_.handle_neighbor_lost(id)) pull(request);
 }
 
 void Speaker::announce(Epoch origin) {
@@ -142,14 +145,8 @@ void Speaker::announce(Epoch origin) {
 void Speaker::exchange(Instant now) {
   const Rib::Changes changes = rib_.select();
   for (const Epoch origin : changes.hops) {
-    if (const Rib::Route& route = *rib_.find(origin); route.via) {
-      unreachable_.erase(origin);
-      origins_.route(origin, rib_.group_for(origin), route.cost);
-      if (origins_.at(origin).id == router_id()) timers_.set_no_later_than(Timer::twin, now + kTwinPatience);
-    } else {
-      unreachable_.try_emplace(origin, now + kHoldDown);
-      origins_.demote(origin);
-    }
+    origins_.refresh(origin, now);
+    if (origins_.is_twin(origin)) timers_.set_no_later_than(Timer::twin, now + kTwinPatience);
   }
   for (const Epoch origin : changes.paths) announce(origin);
   size_t entries = 0;
@@ -161,12 +158,12 @@ void Speaker::exchange(Instant now) {
   // A lone change goes at once. In a storm, changes are gathered, which spares the peers most of them.
   next_exchange_ =
       now + std::min<Duration>(static_cast<int64_t>(entries) * 10us * (entries > 64 ? 10 : 1), 50ms);
-  expire_origins(now);
-  origins_.install_some();
-  if (origins_.has_work()) timers_.set(Timer::exchange, now);
-  if (std::exchange(refused_, origins_.refused()) == 0 && refused_ != 0) {
+  for (const Epoch origin : origins_.expire(now)) pulls_.forget(origin_id(origin));
+  edge_.install_some();
+  timers_.set_no_later_than(Timer::exchange, edge_.has_work() ? now : origins_.next_expiry());
+  if (std::exchange(refused_, edge_.refused_prefixes()) == 0 && refused_ != 0) {
     log(LogLevel::error, "more than {} prefixes are offered, and the rest are refused; raise --max-prefixes",
-        settings_.max_prefixes);
+        max_prefixes_.value());
   }
 }
 
@@ -184,14 +181,11 @@ size_t Speaker::send_paths(AdjacencyId id, Peer& peer) {
         continue;
       }
       if (entry.routers().empty()) continue;
-      const Origins::Origin& origin = origins_.at(peer.unsent.back());
-      entry.set_origin_id(raw(origin.id));
-      entry.set_version(origin.version);
-      if (origin.count > kFewPrefixes) continue;
-      for (const Origins::Bucket& bucket : origin.buckets)
-        Origins::write_bucket(bucket, *entry.mutable_prefixes());
-      entry.mutable_prefixes()->set_is_last(true);
-      entry.mutable_prefixes()->set_version(origin.version);
+      const Announcements& announcements = edge_.announcements_of(origin_id(peer.unsent.back()));
+      entry.set_origin_id(raw(origins_.all().at(peer.unsent.back()).id));
+      entry.set_version(announcements.version());
+      if (announcements.size() <= kFewPrefixes)
+        write_portion(announcements.as_one_portion(), *entry.mutable_prefixes());
     }
     sent += static_cast<size_t>(entries.size());
     if (!entries.empty()) peer.unconsumed += post(peer, "update", message);
@@ -208,49 +202,11 @@ size_t Speaker::send_paths(AdjacencyId id, Peer& peer) {
 // Within half the window, so that news of a failure never waits behind a million prefixes.
 void Speaker::send_prefixes(Peer& peer) {
   while (!peer.transfers.empty() && peer.unconsumed < kWindow / 2) {
-    auto& [key, transfer] = *peer.transfers.begin();
-    const Origins::Origin* origin = origins_.find(key);
+    const Transfers::Delivery delivery = peer.transfers.take(edge_, kWindow / 8);
     Message message;
-    proto::ipvp::Prefixes& prefixes = *message.mutable_prefixes();
-    prefixes.set_origin(raw(key));
-    prefixes.set_is_last(true);
-    size_t size = 0;
-    for (const Origins::Bucket& bucket :
-         origin != nullptr ? std::span(origin->buckets) : std::span<const Origins::Bucket>()) {
-      if (bucket.index < transfer.next_bucket || bucket.version <= transfer.after_version) continue;
-      prefixes.set_is_last(size < kWindow / 8);
-      if (!prefixes.is_last()) break;
-      Origins::write_bucket(bucket, prefixes);
-      size += bucket.prefixes.size();
-      transfer.next_bucket = bucket.index + 1;
-    }
-    prefixes.set_version(origin != nullptr ? transfer.through_version : 0);
-    if (prefixes.is_last()) peer.transfers.erase(peer.transfers.begin());
+    message.mutable_prefixes()->set_origin(raw(delivery.origin));
+    write_portion(delivery.portion, *message.mutable_prefixes());
     peer.unconsumed += post(peer, "prefixes", message);
-  }
-}
-
-bool Speaker::has_twin() const {
-  return std::ranges::any_of(origins_.all(), [&](const auto& entry) {
-    const Rib::Route* route = rib_.find(entry.first);
-    return entry.second.id == router_id() && route != nullptr && route->via;
-  });
-}
-
-void Speaker::expire_origins(Instant now) {
-  for (auto it = unreachable_.begin(); it != unreachable_.end();) {
-    auto& [origin, until] = *it;
-    if (until <= now) {
-      origins_.unroute(origin);
-      // The prefixes of an origin that a slow peer has still to hear of stay with it.
-      if (rib_.forget(origin) && origins_.erase(origin)) {
-        it = unreachable_.erase(it);
-        continue;
-      }
-      until = now + kHoldDown / 4;
-    }
-    timers_.set_no_later_than(Timer::exchange, until);
-    ++it;
   }
 }
 

@@ -1,73 +1,46 @@
 #pragma once
 
-#include <set>
-
-#include "libcore/fib/prefix_routes.hpp"
-#include "proto/ipvp.pb.h"
+#include "daemons/ipvpd/rib.hpp"
+#include "libcore/edge/edge.hpp"
 
 namespace sb::ipvp {
 
-// The prefixes of each originating router, and their routes. Paths are the Rib's business: a failure changes
-// one FIB group for each origin, and touches no prefix.
+// An origin is one run of a router.
+constexpr OriginId origin_id(Epoch epoch) { return OriginId{raw(epoch)}; }
+constexpr Epoch epoch_of(OriginId origin) { return Epoch{raw(origin)}; }
+
+// The routers of which we have heard. It tells the edge how the Rib reaches them, and has both forget one
+// that has been without a path for a while.
 class Origins {
  public:
-  struct Bucket {
-    uint32_t index = 0;
-    uint32_t count = 0;
-    uint64_t version = 0;
-    Bytes prefixes;
-    Bytes installed;
-  };
   struct Origin {
     RouterId id{};
-    GroupId group{};
-    uint64_t version = 0;
-    size_t count = 0;
-    std::vector<Bucket> buckets;  // By index.
-    bool is_routed = false;
-    std::optional<AdjacencyId> pulling_from;
-    std::vector<std::pair<AdjacencyId, uint64_t>> ahead;  // Peers that have a later version.
+    uint32_t seniority = 0;  // Of equally near announcers, the first to be reached keeps a prefix.
   };
 
-  Origins(Epoch self, RouterId id, Fib& fib, size_t limit);
+  Origins(Epoch self, RouterId id, Rib& rib, Edge& edge);
 
-  // The prefixes are sorted and distinct. Returns whether they have changed.
-  bool set_own(std::vector<Prefix> prefixes);
-  // Returns false if the message is malformed.
-  bool store(Epoch epoch, const proto::ipvp::Prefixes& message);
-  static void write_bucket(const Bucket& bucket, proto::ipvp::Prefixes& message);
+  void set_id(Epoch epoch, RouterId id) { origins_[epoch].id = id; }
+  // The Rib's hops to it may have changed.
+  void refresh(Epoch epoch, Instant now);
+  // Returns those that are forgotten.
+  std::vector<Epoch> expire(Instant now);
+  Instant next_expiry() const;
 
-  void route(Epoch epoch, Group group, uint64_t cost);
-  // It keeps its hops for the moment, but loses any prefix that another origin has too.
-  void demote(Epoch epoch);
-  void unroute(Epoch epoch);
-  // Writes some of the waiting routes: few enough that hellos do not wait for a million of them.
-  void install_some();
-  bool has_work() const { return !pending_.empty(); }
-  // Returns false while its routes are still being removed.
-  bool erase(Epoch epoch);
-
-  Origin& at(Epoch epoch) { return origins_[epoch]; }
-  Origin* find(Epoch epoch);
+  // Whether it is reached, and is another run or router with our id.
+  bool is_twin(Epoch epoch) const;
+  bool has_twin() const;
   const std::unordered_map<Epoch, Origin>& all() const { return origins_; }
-  std::unordered_map<Epoch, Origin>& all() { return origins_; }
-  size_t learned() const { return learned_; }
-  uint64_t refused() const { return refused_; }
 
  private:
-  static Bucket& bucket_of(Origin& origin, uint32_t index);
-  size_t install(Origin& origin, Bucket& bucket);
+  bool try_to_forget(Epoch epoch);
 
-  Epoch self_;
-  Fib& fib_;
-  PrefixRoutes routes_;
-  size_t limit_;
-  std::vector<Prefix> own_;
+  RouterId own_id_;
+  Rib& rib_;
+  Edge& edge_;
   std::unordered_map<Epoch, Origin> origins_;
-  std::set<std::pair<Epoch, uint32_t>> pending_;
-  size_t learned_ = 0;
-  uint64_t refused_ = 0;
-  uint32_t last_group_ = 0;
+  std::map<Epoch, Instant> unreachable_;
+  uint32_t last_seniority_ = 0;
 };
 
 }  // namespace sb::ipvp

@@ -25,21 +25,21 @@ std::optional<IpAddress> address_in(ByteView bytes) {
 Speaker::Speaker(const Startup& startup, const CommonSettings& common, Settings settings)
     : RouterEngine(kAllocation, startup, common.hello_interval),
       settings_(std::move(settings)),
-      common_(common),
+      max_prefixes_(common.max_prefixes),
       rib_(startup.epoch, settings_.rib),
-      origins_(startup.epoch, startup.router_id, startup.fib, settings_.max_prefixes) {
-  origins_.set_own(common.announce);
+      edge_(startup.fib, origin_id(startup.epoch), common, {.installs_in_turns = true}),
+      origins_(startup.epoch, startup.router_id, rib_, edge_),
+      pulls_(edge_) {
+  edge_.poll_own();  // Each session starts with everything.
   listen(TcpEndpoint{{.family = Family::ipv6}, kTcpPort});
 }
 
 bool Speaker::update(const CommonSettings& common, const Settings& settings, Instant now) {
-  const auto fixed = [](const Settings& each) {
-    return std::tie(each.rib, each.hold_time, each.max_prefixes, each.neighbors);
-  };
-  if (fixed(settings) != fixed(settings_)) return false;
+  const auto fixed = [](const Settings& each) { return std::tie(each.rib, each.hold_time, each.neighbors); };
+  if (fixed(settings) != fixed(settings_) || common.max_prefixes != max_prefixes_) return false;
   settings_ = settings;
-  common_ = common;
-  if (!common.watches_kernel_routes) handle_kernel_routes({}, now);  // Otherwise the driver is about to.
+  edge_.set_policy(common);
+  announce_own(now);
   on_port_changed(now);
   return true;
 }
@@ -359,7 +359,7 @@ bool Speaker::handle_open(AdjacencyId id, const proto::ipvp::Open& open, bool is
   send_open(peer, true, false);
   peer.is_listening = peer.owes_end = true;
   peer.unconsumed = 0;
-  peer.transfers.clear();
+  peer.transfers = {};
   for (const auto& [origin, route] : rib_.routes()) peer.unsent.push_back(origin);
   return true;
 }
@@ -376,7 +376,7 @@ void Speaker::on_deadline(Instant now) {
   if (timers_.take_due(Timer::sessions, now)) tend_sessions(now);
   if (timers_.take_due(Timer::shun, now)) shun_suspects(now);
   if (timers_.take_due(Timer::exchange, now)) exchange(now);
-  if (timers_.take_due(Timer::twin, now) && has_twin())
+  if (timers_.take_due(Timer::twin, now) && origins_.has_twin())
     refuse("duplicate_router_id",
            "to share our router id with a distant router; give one another --router-id");
 }

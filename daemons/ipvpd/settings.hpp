@@ -9,17 +9,6 @@ inline constexpr Allocation kAllocation{.name = "ipvp", .number = 2, .metric = 5
 inline constexpr uint16_t kTcpPort = 7179;
 inline constexpr Duration kShortestHoldTime = 300ms;
 
-// "SOURCE[,within=PREFIX][,except=PREFIX][,max-length=N]"; the prefixes may repeat.
-struct Redistribution {
-  KernelRoute::Source source{};
-  std::vector<Prefix> within;  // Empty: anywhere.
-  std::vector<Prefix> except;
-  uint8_t max_length = 128;
-
-  static Redistribution parse(std::string_view text);
-  bool admits(const KernelRoute& route) const;
-};
-
 struct ConfiguredNeighbor {
   IpAddress address;
   std::string interface;
@@ -32,11 +21,7 @@ struct Settings {
   Rib::Settings rib;
   Duration hold_time = 30s;
   bool by_latency = false;
-  uint32_t max_prefixes = 4'000'000;
   std::vector<ConfiguredNeighbor> neighbors;
-  std::vector<Redistribution> redistribute;
-  Words passive;
-  bool default_route = false;
   bool nexthop_compat = false;
   bool no_root_cause = false;
 

@@ -3,8 +3,9 @@
 #include "daemons/ipvpd/origins.hpp"
 #include "daemons/ipvpd/settings.hpp"
 #include "libcore/config/daemon.hpp"
-#include "libcore/engine/timers.hpp"
+#include "libcore/edge/spreading.hpp"
 #include "libcore/skeleton/router_engine.hpp"
+#include "libcore/engine/timers.hpp"
 
 namespace sb::ipvp {
 
@@ -50,12 +51,7 @@ class Speaker final : public RouterEngine {
     bool is_listening = false;
     bool owes_end = false;
     std::vector<Epoch> unsent;
-    struct Transfer {
-      uint64_t after_version;
-      uint64_t through_version;
-      uint32_t next_bucket = 0;
-    };
-    std::map<Epoch, Transfer> transfers;
+    Transfers transfers;
     uint64_t unconsumed = 0;
   };
 
@@ -95,25 +91,25 @@ class Speaker final : public RouterEngine {
   }
   void exchange(Instant now);
   void announce(Epoch origin);
-  void pull(Epoch epoch, Origins::Origin& origin);
+  void announce_own(Instant now);
+  void pull(const std::optional<Pulls::Request>& request);
   void cancel_pulls(AdjacencyId id);
   size_t send_paths(AdjacencyId id, Peer& peer);
   void send_prefixes(Peer& peer);
-  bool has_twin() const;
-  void expire_origins(Instant now);
 
   Words path_words(const Rib::Path& path) const;
   Report paths_view() const;
   Report sessions_view() const;
 
   Settings settings_;
-  CommonSettings common_;
+  std::optional<uint32_t> max_prefixes_;
   Rib rib_;
+  Edge edge_;
   Origins origins_;
+  Pulls pulls_;
   std::map<AdjacencyId, Peer> peers_;
   std::map<PortId, std::optional<IpAddress>> own_addresses_;
   std::map<StreamId, Instant> strangers_;  // Callers whose hello or address we have not seen yet.
-  std::map<Epoch, Instant> unreachable_;
   Timers<Timer> timers_;
   Instant next_exchange_;
   uint64_t last_request_ = 0;

@@ -2,7 +2,6 @@
 
 #include <set>
 
-#include "libcore/fib/prefix_routes.hpp"
 #include "libcore/graph/shortest_paths.hpp"
 #include "libcore/topology/link_map.hpp"
 

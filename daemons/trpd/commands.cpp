@@ -112,7 +112,8 @@ Report Router::mappings_view() const {
   mappings_.add_rows(table, attachment_.tier() == 0 ? Digits() : attachment_.addresses().front());
   for (const auto& [prefix, address] : settings_.mappings)
     table.add_row({to_string(prefix), format_address(address), "configured"});
-  for (const Prefix& prefix : exceptions_) table.add_row({to_string(prefix), Value(), "elsewhere"});
+  for (const Prefix& prefix : edge_.announcements_of(origin_at(Place::exceptions)).prefixes())
+    table.add_row({to_string(prefix), Value(), "elsewhere"});
   if (!backbone_) return {table};
   for (const auto& [id, route] : backbone_->routes()) {
     for (const Prefix& prefix : backbone_->root(id).prefixes)

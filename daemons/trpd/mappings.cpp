@@ -2,11 +2,12 @@
 
 namespace sb::trp {
 
-Mappings::Mappings(RouterId self, std::span<const Prefix> own, PrefixRoutes& routes, Outbox& outbox)
-    : self_(self), own_{.prefixes = {own.begin(), own.end()}}, routes_(routes), outbox_(outbox) {}
+Mappings::Mappings(RouterId self, Edge& edge, Outbox& outbox) : self_(self), edge_(edge), outbox_(outbox) {}
 
-void Mappings::set_own(const std::vector<Prefix>& prefixes) {
-  if (std::exchange(own_.prefixes, prefixes) != prefixes) unsent_.insert(self_);
+void Mappings::refresh_own() {
+  if (edge_.poll_own() == nullptr) return;
+  own_.prefixes = edge_.own_prefixes();
+  unsent_.insert(self_);
 }
 
 void Mappings::note_twin() {
@@ -89,9 +90,9 @@ bool Mappings::update(uint32_t mtu, Instant now) {
 
 void Mappings::refresh(RouterId id, uint32_t mtu) {
   Origin& origin = origins_.at(id);
-  if (origin.group == GroupId{}) origin.group = GroupId{raw(kFirstGroup) + ++last_id_};
+  if (origin.place == OriginId{}) origin.place = origin_at(Place::beneath, ++last_id_);
   if (origin.offers.empty()) {
-    routes_.erase(origin.group);
+    edge_.forget(origin.place);
     if (!origin.passed_on.prefixes.empty()) unsent_.insert(id);
     origins_.erase(id);
     return;
@@ -117,8 +118,10 @@ void Mappings::refresh(RouterId id, uint32_t mtu) {
     LabelStack& labels = group.hops.front().labels;
     if (digit != 0 && labels.size() < kMaxStepsDown) labels.push_back(label_for(Step::down, digit));
   }
-  routes_.set(origin.group, std::move(group),
-              rank_of(mine.stale ? Claim::stale_beneath : Claim::beneath, mine.digits.size()), mine.prefixes);
+  if (mine.prefixes != origin.passed_on.prefixes) edge_.learn(origin.place, Announcements(mine.prefixes));
+  edge_.set_reach(origin.place,
+                  distance_of(mine.stale ? Claim::stale_beneath : Claim::beneath, mine.digits.size()),
+                  std::move(group));
 
   mine.digits.insert(mine.digits.begin(), branch.digit);
   if (branch.is_inside) mine.digits.clear();
@@ -142,8 +145,7 @@ void Mappings::register_with_parent(const std::set<RouterId>& origins) {
 }
 
 // Without these, a router that announces 10.0.0.0/8 would draw in its branch's traffic for 10.1.0.0/16 too.
-std::map<Mappings::BranchId, std::vector<Prefix>> Mappings::find_exceptions(const Fib& fib,
-                                                                            GroupId ignored) const {
+std::map<Mappings::BranchId, std::vector<Prefix>> Mappings::find_exceptions(const Fib& fib) const {
   std::unordered_map<Prefix, std::set<BranchId>> covers;
   std::unordered_map<GroupId, BranchId> branch_of;
   PrefixLengths lengths;
@@ -151,7 +153,7 @@ std::map<Mappings::BranchId, std::vector<Prefix>> Mappings::find_exceptions(cons
     if (prefix.length < prefix.address.bits() && covers[prefix].insert(branch).second) lengths.add(prefix);
   };
   for (const auto& [id, origin] : origins_) {
-    branch_of[origin.group] = origin.chosen;
+    branch_of[edge_.group_of(origin.place).value()] = origin.chosen;
     for (const auto& [branch, offer] : origin.offers) {
       for (const Prefix& prefix : offer.prefixes) add_cover(prefix, branch);
     }
@@ -169,14 +171,15 @@ std::map<Mappings::BranchId, std::vector<Prefix>> Mappings::find_exceptions(cons
   };
   if (covers.empty()) return exceptions;
   for (const Prefix& prefix : own_.prefixes) consider(prefix, 0);
+  const auto upward = edge_.group_of(origin_at(Place::upward));
   for (const auto& [prefix, group] : fib.routes().entries()) {
-    if (group != ignored) consider(prefix, branch_of[group]);
+    if (group != upward) consider(prefix, branch_of[group]);
   }
   return exceptions;
 }
 
-void Mappings::send_exceptions(const Fib& fib, GroupId ignored) {
-  auto exceptions = find_exceptions(fib, ignored);
+void Mappings::send_exceptions(const Fib& fib) {
+  auto exceptions = find_exceptions(fib);
   for (const auto& [child, id] : live_) {
     proto::trp::Message message;
     message.set_exceptions(pack_prefixes(sorted_set(std::move(exceptions[id]))));

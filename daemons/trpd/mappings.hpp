@@ -2,17 +2,12 @@
 
 #include <set>
 
+#include "daemons/trpd/claims.hpp"
 #include "daemons/trpd/peer.hpp"
-#include "libcore/fib/prefix_routes.hpp"
+#include "libcore/edge/edge.hpp"
 #include "libcore/report/table.hpp"
 
 namespace sb::trp {
-
-// Where a prefix is best reached, when several places claim it. The lower wins.
-enum class Claim : uint8_t { own, configured, beneath, elsewhere, stale_beneath, stale_elsewhere, unknown };
-constexpr uint64_t rank_of(Claim claim, uint64_t distance = 0) {
-  return uint64_t{raw(claim)} << 56 | distance;
-}
 
 // Which prefixes lie beneath this router, and by which digits. They are registered with the primary parent
 // only, so each router knows its own subtree, and hands every other packet upward.
@@ -21,14 +16,14 @@ constexpr uint64_t rank_of(Claim claim, uint64_t distance = 0) {
 // A fresh registration anywhere beats them, so traffic moves over without a gap.
 class Mappings {
  public:
-  static constexpr GroupId kFirstGroup{1 << 20};
   // Of what one child registers.
   static constexpr size_t kMaxOrigins = 1 << 18;
   static constexpr size_t kMaxPrefixes = kMaxPackedPrefixes;
 
-  Mappings(RouterId self, std::span<const Prefix> own, PrefixRoutes& routes, Outbox& outbox);
+  Mappings(RouterId self, Edge& edge, Outbox& outbox);
 
-  void set_own(const std::vector<Prefix>& prefixes);
+  // Takes any news of our own prefixes from the edge.
+  void refresh_own();
   // `is_inside`: the child is in our cloud, so the outside sees its prefixes at our own address.
   bool handle_registrations(AdjacencyId child, const proto::trp::Registrations& message, bool is_inside);
   // Without a way left to reach the child, its registrations go at once.
@@ -36,10 +31,10 @@ class Mappings {
   void set_hops(AdjacencyId child, const NextHops& hops, uint32_t digit);
   // `padding` is the number of zeros that end our address.
   void set_parent(std::optional<AdjacencyId> parent, size_t padding);
-  // Writes the FIB and tells the parent. Returns whether any prefix has come or gone.
+  // Tells the edge and the parent. Returns whether any prefix has come or gone.
   bool update(uint32_t mtu, Instant now);
   // Tells each child of the prefixes within its own that it must hand upward all the same.
-  void send_exceptions(const Fib& fib, GroupId ignored);
+  void send_exceptions(const Fib& fib);
 
   std::vector<AdjacencyId> children() const;
   bool has_backup(AdjacencyId child) const;
@@ -67,20 +62,20 @@ class Mappings {
     Bytes exceptions;
   };
   struct Origin {
-    GroupId group{};
+    OriginId place{};
     std::map<BranchId, Registration> offers;
     BranchId chosen = 0;
     Registration passed_on;  // From us down.
   };
 
-  std::map<BranchId, std::vector<Prefix>> find_exceptions(const Fib& fib, GroupId ignored) const;
+  std::map<BranchId, std::vector<Prefix>> find_exceptions(const Fib& fib) const;
   void note_twin();
   void refresh(RouterId id, uint32_t mtu);
   void register_with_parent(const std::set<RouterId>& origins);
 
   RouterId self_;
   Registration own_;
-  PrefixRoutes& routes_;
+  Edge& edge_;
   Outbox& outbox_;
   std::map<AdjacencyId, BranchId> live_;
   std::map<BranchId, Branch> branches_;

@@ -8,12 +8,6 @@ constexpr Duration kPrefixFloodDelay = 20ms;  // The same for a root's list of p
 constexpr Duration kEchoTimeout = 2s;
 constexpr Duration kReclaimInterval = 1s;
 
-constexpr GroupId kOwnGroup{1};
-constexpr GroupId kDefaultGroup{2};
-constexpr GroupId kExceptionGroup{3};
-constexpr uint32_t kFirstRootGroup = 1 << 10;  // Two for each: fresh and stale.
-constexpr uint32_t kFirstConfiguredGroup = 1 << 19;
-
 // A hello's role: the sender's cloud, and in the lowest bit whether it speaks the native header.
 uint32_t cloud_id(const std::string& name) {
   return name.empty() ? 0 : static_cast<uint32_t>(fingerprint(name) >> 33) | 1;
@@ -44,8 +38,10 @@ Router::Router(const Startup& startup, const CommonSettings& common, Settings se
       native_(common.native_header),
       attachment_(peers_, *this, settings_.tier1, settings_.tier),
       digits_(startup.saved_state),
-      routes_(startup.fib),
-      mappings_(startup.router_id, {}, routes_, *this) {
+      // What we announce but cannot deliver must not go back up by the default route, only to come down
+      // again.
+      edge_(startup.fib, origin_at(Place::here), common, {.own_prefixes = OwnPrefixes::discarded}),
+      mappings_(startup.router_id, edge_, *this) {
   if (settings_.tier1 != 0)
     backbone_.emplace(startup.router_id, startup.epoch, peers_, static_cast<Outbox&>(*this));
   update(common, Settings(settings_), startup.now);
@@ -57,15 +53,12 @@ bool Router::update(const CommonSettings& common, const Settings& settings, Inst
   };
   if (fixed(settings) != fixed(settings_)) return false;
   for (size_t i = settings.mappings.size(); i < settings_.mappings.size(); ++i)
-    routes_.erase(GroupId{static_cast<uint32_t>(kFirstConfiguredGroup + i)});
+    edge_.forget(origin_at(Place::configured, static_cast<uint32_t>(i)));
   settings_ = settings;
   if (settings_.aggregates.empty()) settings_.aggregates = {{}, {{.family = Family::ipv6}}};
-  settings_.aggregates = sorted_set(settings_.aggregates);
-  // What we announce but cannot deliver must not go back up by the default route, only to come down again.
-  std::vector<Prefix> own = common.announce;
-  std::erase_if(own, [](const Prefix& prefix) { return prefix.length == prefix.address.bits(); });
-  routes_.set(kOwnGroup, {}, rank_of(Claim::own), own);
-  mappings_.set_own(common.announce);
+  edge_.learn(origin_at(Place::upward), Announcements(settings_.aggregates));
+  edge_.set_policy(common);
+  mappings_.refresh_own();
   exceptions_are_due_ = true;
   timers_.set(Timer::refresh, now);
   if (backbone_) timers_.set(Timer::prefixes, now);
@@ -144,8 +137,8 @@ bool Router::on_message(const Neighbor& from, ByteView bytes, Instant now) {
       mappings_.retire(from.id, true, now);
       return true;
     case Message::kExceptions: {
-      auto prefixes = unpack_prefixes(message.exceptions());
-      if (prefixes && registered_with_ == from.id) exceptions_ = sorted_set(std::move(*prefixes));
+      const auto prefixes = Announcements::unpack(message.exceptions());
+      if (prefixes && registered_with_ == from.id) edge_.learn(origin_at(Place::exceptions), *prefixes);
       exceptions_are_due_ = true;
       return prefixes.has_value();
     }
@@ -227,20 +220,29 @@ void Router::refresh(Instant now) {
   exceptions_are_due_ |= prefixes_changed;
   for (auto& [id, peer] : peers_) advertise(id, peer);
   if (backbone_) refresh_backbone(prefixes_changed, now);
+  refresh_configured();
+  if (std::exchange(exceptions_are_due_, false)) mappings_.send_exceptions(fib());
+  refresh_labels(now);
+}
 
+void Router::refresh_configured() {
   for (uint32_t i = 0; i < settings_.mappings.size(); ++i) {
-    const auto way = tables().way_to(settings_.mappings[i].second, Use::ordinary);
+    const auto& [prefix, address] = settings_.mappings[i];
+    const OriginId origin = origin_at(Place::configured, i);
+    const auto way = tables().way_to(address, Use::ordinary);
     const auto hop = way ? way->hop() : std::nullopt;
+    if (!hop) {
+      edge_.lose_reach(origin);
+      continue;
+    }
     Group group{.mtu = mtu()};
-    if (hop) group.hops.add_sharing(*hop);
+    group.hops.add_sharing(*hop);
     for (const Hop& backup : upward_) {
       if (group.hops.size() < kMaxHops) group.hops.add_backup(backup);
     }
-    routes_.set(GroupId{kFirstConfiguredGroup + i}, group, rank_of(Claim::configured),
-                hop ? std::vector{settings_.mappings[i].first} : std::vector<Prefix>());
+    edge_.learn(origin, Announcements({&prefix, 1}));
+    edge_.set_reach(origin, distance_of(Claim::configured), group);
   }
-  if (std::exchange(exceptions_are_due_, false)) mappings_.send_exceptions(fib(), kDefaultGroup);
-  refresh_labels(now);
 }
 
 // While the router is between parents, it goes on using the old one, or that one's backups.
@@ -249,7 +251,7 @@ void Router::refresh_upward(Instant now) {
     timers_.stop(Timer::orphaned);
     had_parent_ = true;
     upward_ = tables().up();
-    if (std::exchange(registered_with_, parent) != parent) exceptions_.clear();
+    if (std::exchange(registered_with_, parent) != parent) edge_.forget(origin_at(Place::exceptions));
     const Digits& address = attachment_.addresses().front();
     mappings_.set_parent(parent,
                          static_cast<size_t>(std::find_if(address.rbegin(), address.rend(), std::identity()) -
@@ -258,15 +260,18 @@ void Router::refresh_upward(Instant now) {
     log(LogLevel::warning, "no tier-1 router is reachable, so this router has no address");
     had_parent_ = false;
     upward_ = {};
-    exceptions_.clear();
+    edge_.forget(origin_at(Place::exceptions));
     mappings_.set_parent(registered_with_ = std::nullopt, 0);
   } else if (had_parent_) {
     timers_.set_no_later_than(Timer::orphaned, now + kGrace);
   }
   const Group group{.hops = upward_, .mtu = mtu()};
-  routes_.set(kDefaultGroup, group, rank_of(Claim::unknown),
-              upward_.empty() ? std::vector<Prefix>() : settings_.aggregates);
-  routes_.set(kExceptionGroup, group, rank_of(Claim::elsewhere), exceptions_);
+  if (upward_.empty()) {
+    edge_.lose_reach(origin_at(Place::upward));
+  } else {
+    edge_.set_reach(origin_at(Place::upward), distance_of(Claim::unknown), group);
+  }
+  edge_.set_reach(origin_at(Place::exceptions), distance_of(Claim::elsewhere), group);
   if (attachment_.tier() != 0 && std::exchange(logged_address_, address_text()) != address_text()) {
     log(LogLevel::info, "the address is {}", logged_address_);
   }
@@ -291,19 +296,7 @@ void Router::refresh_backbone(bool prefixes_changed, Instant now) {
   if (!changed) return;
 
   exceptions_are_due_ = true;
-  for (const auto& [id, route] : backbone.routes()) {
-    const GroupId group = group_of_root(id);
-    routes_.set(group, {.hops = route.hops, .mtu = mtu()}, rank_of(Claim::elsewhere, route.cost),
-                backbone.root(id).prefixes);
-    routes_.set(GroupId{raw(group) + 1}, {.hops = route.hops, .mtu = mtu()},
-                rank_of(Claim::stale_elsewhere, route.cost), backbone.root(id).stale_prefixes);
-  }
-  std::erase_if(root_groups_, [&](const auto& entry) {
-    if (backbone.routes().contains(entry.first)) return false;
-    routes_.erase(free_root_groups_.emplace_back(entry.second));
-    routes_.erase(GroupId{raw(entry.second) + 1});
-    return true;
-  });
+  refresh_roots();
   const std::set<uint32_t> duplicates(backbone.duplicates().begin(), backbone.duplicates().end());
   for (const uint32_t number : duplicates) {
     if (!duplicates_.contains(number))
@@ -312,14 +305,35 @@ void Router::refresh_backbone(bool prefixes_changed, Instant now) {
   duplicates_ = duplicates;
 }
 
-GroupId Router::group_of_root(RouterId root) {
-  if (!root_groups_.contains(root)) {
-    if (free_root_groups_.empty())
-      free_root_groups_.push_back(GroupId{static_cast<uint32_t>(kFirstRootGroup + 2 * root_groups_.size())});
-    root_groups_[root] = free_root_groups_.back();
-    free_root_groups_.pop_back();
+void Router::refresh_roots() {
+  for (const auto& [id, route] : backbone_->routes()) {
+    const uint32_t slot = slot_of_root(id);
+    const Backbone::Root& root = backbone_->root(id);
+    const auto refresh = [&](Place place, Claim claim, const std::vector<Prefix>& prefixes) {
+      const OriginId origin = origin_at(place, slot);
+      if (edge_.announcements_of(origin).version() != root.state.sequence())
+        edge_.learn(origin, Announcements(prefixes, root.state.sequence()));
+      edge_.set_reach(origin, distance_of(claim, route.cost), {.hops = route.hops, .mtu = mtu()});
+    };
+    refresh(Place::root, Claim::elsewhere, root.prefixes);
+    refresh(Place::stale_root, Claim::stale_elsewhere, root.stale_prefixes);
   }
-  return root_groups_.at(root);
+  std::erase_if(root_slots_, [&](const auto& entry) {
+    if (backbone_->routes().contains(entry.first)) return false;
+    edge_.forget(origin_at(Place::root, entry.second));
+    edge_.forget(origin_at(Place::stale_root, entry.second));
+    free_root_slots_.push_back(entry.second);
+    return true;
+  });
+}
+
+uint32_t Router::slot_of_root(RouterId root) {
+  if (!root_slots_.contains(root)) {
+    if (free_root_slots_.empty()) free_root_slots_.push_back(static_cast<uint32_t>(root_slots_.size()));
+    root_slots_[root] = free_root_slots_.back();
+    free_root_slots_.pop_back();
+  }
+  return root_slots_.at(root);
 }
 
 // A label that is no longer wanted stays as it was for the grace time, for the packets that still carry it.

@@ -40,7 +40,9 @@ class Router final : public RouterEngine, private Outbox {
   void refresh(Instant now);
   void refresh_upward(Instant now);
   void refresh_backbone(bool prefixes_changed, Instant now);
-  GroupId group_of_root(RouterId root);
+  void refresh_roots();
+  uint32_t slot_of_root(RouterId root);
+  void refresh_configured();
   void refresh_labels(Instant now);
   void advertise(AdjacencyId id, Peer& peer);
   RouterId root() const;
@@ -66,7 +68,7 @@ class Router final : public RouterEngine, private Outbox {
   Peers peers_;
   Attachment attachment_;
   DigitBook digits_;
-  PrefixRoutes routes_;
+  Edge edge_;
   Mappings mappings_;
   std::optional<Backbone> backbone_;
   Crossings crossings_;
@@ -75,10 +77,10 @@ class Router final : public RouterEngine, private Outbox {
   NextHops upward_;  // Outlives the address by the grace time.
   bool had_parent_ = false;
   std::optional<AdjacencyId> registered_with_;
-  std::vector<Prefix> exceptions_;
   bool exceptions_are_due_ = false;
-  std::map<RouterId, GroupId> root_groups_;
-  std::vector<GroupId> free_root_groups_;
+  std::map<RouterId, uint32_t>
+      root_slots_;  // A root that returns soon gets its own again, and wins the same ties.
+  std::vector<uint32_t> free_root_slots_;
   unsigned reclaims_ = 0;
   std::map<Label, Instant> leaving_labels_;
   std::string logged_address_;

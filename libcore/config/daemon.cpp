@@ -2,7 +2,6 @@
 
 #include <sys/stat.h>
 
-#include "libcore/fib/prefix_routes.hpp"
 #include "libcore/link/neighbor_table.hpp"
 #include "libcore/types/units.hpp"
 

@@ -2,8 +2,6 @@
 
 #include <netinet/in.h>
 
-#include "libcore/fib/prefix_routes.hpp"
-
 namespace sb {
 
 RouteKeeper::RouteKeeper(const DataplaneSettings& settings, const Fib& fib, netlink::Socket& own)

@@ -3,6 +3,7 @@
 #include <map>
 #include <variant>
 
+#include "libcore/edge/policy.hpp"
 #include "libcore/engine/command.hpp"
 #include "libcore/engine/journal.hpp"
 #include "libcore/fib/fib.hpp"
@@ -95,15 +96,6 @@ struct LinkSettings {
 
 // Whose restart the network is holding its forwarding state still for. See fib_hold.hpp.
 enum class Hold : uint8_t { none, for_others, for_us };
-
-// A route of the main table that is not this daemon's.
-struct KernelRoute {
-  enum class Source : uint8_t { connected, configured, other };
-
-  Prefix prefix;
-  Source source{};
-  std::string interface;  // Of a connected one.
-};
 
 struct Traffic {
   uint64_t packets = 0;

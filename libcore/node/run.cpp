@@ -56,7 +56,7 @@ void Run::apply_settings() {
       driver_.now());
   handle_addresses_changed();
   driver_.follow_settings(*program_);
-  read_routes_at_ = settings().watches_kernel_routes ? driver_.now() : kNever;
+  read_routes_at_ = settings().watches_kernel_routes() ? driver_.now() : kNever;
 }
 
 void Run::stop() { say_farewell(&Engine::handle_stop); }
@@ -99,7 +99,7 @@ void Run::handle_addresses_changed() {
 }
 
 void Run::handle_routes_changed() {
-  if (settings().watches_kernel_routes)
+  if (settings().watches_kernel_routes())
     read_routes_at_ = std::min(read_routes_at_, driver_.now() + kRouteReadDelay);
 }
 

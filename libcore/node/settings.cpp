@@ -6,11 +6,6 @@
 
 namespace sb {
 
-bool CommonSettings::is_passive(const std::string& interface) const {
-  return std::ranges::any_of(
-      passive, [&](const std::string& glob) { return fnmatch(glob.c_str(), interface.c_str(), 0) == 0; });
-}
-
 bool CommonSettings::admit(Port& port) const {
   if (port.name.starts_with(kOwnDevicePrefix) || is_passive(port.name)) return false;
   const auto rule = std::ranges::find_if(interfaces, [&](const InterfaceRule& each) {

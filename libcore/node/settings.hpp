@@ -18,10 +18,9 @@ struct InterfaceRule {
 };
 
 // The settings that all daemons have.
-struct CommonSettings {
+struct CommonSettings : EdgePolicy {
   std::optional<RouterId> router_id;
   std::vector<InterfaceRule> interfaces;
-  std::vector<Prefix> announce;
   Duration hello_interval = 250ms;
   DataplaneKind dataplane = DataplaneKind::automatic;
   uint32_t max_labels = 65536;
@@ -33,8 +32,6 @@ struct CommonSettings {
   bool native_header = false;  // The userspace plane also speaks TRP's own header.
   bool multipath = false;
   bool nexthop_compat = false;  // Routes stay readable to programs that know no nexthop objects.
-  bool watches_kernel_routes = false;
-  Words passive;  // Globs.
   Duration longest_damping = Damping::kDefaultLongest;
   std::string key_file;
   wire::Keys keys;  // What it holds.
@@ -43,7 +40,6 @@ struct CommonSettings {
 
   // Fills in the port's cost and bandwidth from the first rule that matches, or returns false.
   bool admit(Port& port) const;
-  bool is_passive(const std::string& interface) const;
 };
 
 }  // namespace sb

@@ -102,7 +102,7 @@ void LinuxDriver::end_input() {
 void LinuxDriver::follow_settings(const Program& program) {
   program_ = &program;
   ports_.review_all();
-  if (!settings().watches_kernel_routes || route_watcher_) return;
+  if (!settings().watches_kernel_routes() || route_watcher_) return;
   route_watcher_.emplace(program.description().allocation.route_protocol());
   loop_.watch(route_watcher_->fd(), [this] {
     route_watcher_->discard_events();

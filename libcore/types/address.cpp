@@ -3,6 +3,7 @@
 #include <arpa/inet.h>
 #include <fmt/format.h>
 
+#include <algorithm>
 #include <bit>
 #include <cstring>
 
@@ -92,6 +93,12 @@ std::string to_string(const Prefix& prefix) {
 }
 
 std::string to_string(RouterId id) { return to_string(IpAddress::v4(raw(id))); }
+
+std::vector<Prefix> sorted_set(std::vector<Prefix> prefixes) {
+  if (!std::ranges::is_sorted(prefixes)) std::ranges::sort(prefixes);
+  prefixes.erase(std::unique(prefixes.begin(), prefixes.end()), prefixes.end());
+  return prefixes;
+}
 
 Bytes pack_prefixes(std::span<const Prefix> prefixes) {
   Bytes bytes;

@@ -54,6 +54,9 @@ std::string to_string(const IpAddress& address);
 std::string to_string(const Prefix& prefix);
 std::string to_string(RouterId id);
 
+// Sorts, and drops repeats.
+std::vector<Prefix> sorted_set(std::vector<Prefix> prefixes);
+
 // The wire form of a prefix list: for each, the family (4 or 6), the length, and the bytes that it covers.
 inline constexpr size_t kMaxPackedPrefixes = 4 << 20;
 Bytes pack_prefixes(std::span<const Prefix> prefixes);

@@ -1,5 +1,4 @@
 // A neighbour goes just beyond each limit of docs/reliability.md. The excess is counted, and routing goes on.
-#include "libcore/fib/prefix_routes.hpp"
 #include "proto/dam.pb.h"
 #include "proto/ipvp.pb.h"
 #include "proto/link.pb.h"

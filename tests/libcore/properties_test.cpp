@@ -1,6 +1,3 @@
-// RapidCheck properties. They run from a fixed seed; set RC_PARAMS="seed=N max_success=N" for others.
-#include <rapidcheck.h>
-
 #include <boost/graph/adjacency_list.hpp>
 #include <boost/graph/connected_components.hpp>
 
@@ -8,24 +5,14 @@
 #include "libcore/control/control.hpp"
 #include "libcore/dataplane/kernel/shared_groups.hpp"
 #include "libcore/fib/fib_hold.hpp"
-#include "libcore/fib/prefix_routes.hpp"
 #include "libcore/wire/guards.hpp"
+#include "tests/libcore/properties.hpp"
 #include "tests/support.hpp"
 
 // RC_ASSERT's own expansion trips this check.
 // NOLINTBEGIN(bugprone-inc-dec-in-conditions)
 namespace sb::test {
 namespace {
-
-template <typename Property>
-bool holds(const Property& property) {
-  setenv("RC_PARAMS", "seed=1 max_success=300", 0);  // NOLINT(concurrency-mt-unsafe)
-  return rc::check(property);
-}
-
-uint32_t some_below(size_t bound) {
-  return *rc::gen::resize(100, rc::gen::inRange<uint32_t>(0, static_cast<uint32_t>(bound)));
-}
 
 Prefix some_prefix() {
   const auto bytes = *rc::gen::arbitrary<std::array<uint8_t, 16>>();
@@ -207,32 +194,6 @@ TEST_CASE(
                                return parts[from] == parts[to];
                              });
       RC_ASSERT(has_a_way == (survivors[from] == survivors[to]));
-    }
-  }));
-}
-
-TEST_CASE("a prefix goes to the claimant of the lowest rank, whatever came before") {
-  CHECK(holds([] {
-    Fib fib;
-    PrefixRoutes routes(fib);
-    std::map<GroupId, std::pair<uint64_t, std::vector<Prefix>>> claims;
-    for (int edit = 0; edit < 40; ++edit) {
-      std::vector<Prefix> prefixes;
-      for (uint32_t left = some_below(4); left > 0; --left)
-        prefixes.push_back(Prefix::host(IpAddress::v4(some_below(4))));
-      const GroupId group{1 + some_below(4)};
-      const auto& claim = claims[group] = {some_below(3), sorted_set(prefixes)};
-      routes.set(group, {}, claim.first, claim.second);
-
-      std::map<Prefix, GroupId> best;
-      for (const auto& [id, each] : claims) {
-        for (const Prefix& prefix : each.second) {
-          GroupId& holder = best.try_emplace(prefix, id).first->second;
-          if (each.first < claims.at(holder).first) holder = id;
-        }
-      }
-      RC_ASSERT(fib.routes().size() == best.size());
-      for (const auto& entry : best) RC_ASSERT(raw(*fib.routes().find(entry.first)) == raw(entry.second));
     }
   }));
 }

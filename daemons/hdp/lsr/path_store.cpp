@@ -1,6 +1,5 @@
 #include "daemons/hdp/lsr/path_store.hpp"
 
-#include "libcore/fib/prefix_routes.hpp"
 
 namespace sb::hdp {
 

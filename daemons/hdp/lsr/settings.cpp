@@ -4,7 +4,6 @@
 
 #include <set>
 
-#include "libcore/fib/prefix_routes.hpp"
 #include "libcore/types/units.hpp"
 
 namespace sb::hdp {

@@ -1,7 +1,5 @@
 #include "libcore/dataplane/kernel/shared_groups.hpp"
 
-#include "libcore/fib/prefix_routes.hpp"
-
 namespace sb::kernel {
 
 FibChanges SharedGroups::translate(const FibChanges& changes) {

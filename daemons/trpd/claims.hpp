@@ -1,0 +1,20 @@
+// What TRP tells the edge. A router sees few others, so its origins are the places where a prefix may lie.
+#pragma once
+
+#include "libcore/edge/origin.hpp"
+
+namespace sb::trp {
+
+// Where a prefix is best reached, when several places claim it. The lower wins.
+enum class Claim : uint8_t { own, configured, beneath, elsewhere, stale_beneath, stale_elsewhere, unknown };
+constexpr Distance distance_of(Claim claim, uint64_t cost = 0) {
+  return {uint64_t{static_cast<uint8_t>(claim)} << 56 | cost};
+}
+
+// Between equal distances, the earlier in this list wins, and then the lower number.
+enum class Place : uint8_t { here, upward, exceptions, root, stale_root, configured, beneath };
+constexpr OriginId origin_at(Place place, uint32_t number = 0) {
+  return OriginId{uint64_t{static_cast<uint8_t>(place)} << 32 | number};
+}
+
+}  // namespace sb::trp
