@@ -1,6 +1,5 @@
 #include "daemons/ipvpd/settings.hpp"
 
-#include "libcore/config/options.hpp"
 #include "libcore/types/units.hpp"
 
 namespace sb::ipvp {

@@ -1,7 +1,9 @@
 #pragma once
 
 #include "daemons/ipvpd/rib.hpp"
-#include "libcore/config/daemon.hpp"
+#include "libcore/config/options.hpp"
+#include "libcore/node/settings.hpp"
+#include "libcore/types/allocation.hpp"
 
 namespace sb::ipvp {
 

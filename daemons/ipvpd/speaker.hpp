@@ -2,10 +2,9 @@
 
 #include "daemons/ipvpd/origins.hpp"
 #include "daemons/ipvpd/settings.hpp"
-#include "libcore/config/daemon.hpp"
 #include "libcore/edge/spreading.hpp"
-#include "libcore/skeleton/router_engine.hpp"
 #include "libcore/engine/timers.hpp"
+#include "libcore/skeleton/router_engine.hpp"
 
 namespace sb::ipvp {
 

@@ -33,9 +33,8 @@ bool is_well_formed(const proto::trp::Advertisement& advertisement) {
 
 Router::Router(const Startup& startup, const CommonSettings& common, Settings settings)
     : RouterEngine(kAllocation, startup, common.hello_interval,
-                   cloud_id(settings.cloud) << 1 | (common.native_header ? 1 : 0)),
+                   cloud_id(settings.cloud) << 1 | (settings.native ? 1 : 0)),
       settings_(std::move(settings)),
-      native_(common.native_header),
       attachment_(peers_, *this, settings_.tier1, settings_.tier),
       digits_(startup.saved_state),
       // What we announce but cannot deliver must not go back up by the default route, only to come down
@@ -49,7 +48,7 @@ Router::Router(const Startup& startup, const CommonSettings& common, Settings se
 
 bool Router::update(const CommonSettings& common, const Settings& settings, Instant now) {
   const auto fixed = [](const Settings& each) {
-    return std::tie(each.tier1, each.tier, each.cloud, each.gateway, each.link_mtu);
+    return std::tie(each.tier1, each.tier, each.cloud, each.gateway, each.link_mtu, each.native);
   };
   if (fixed(settings) != fixed(settings_)) return false;
   for (size_t i = settings.mappings.size(); i < settings_.mappings.size(); ++i)
@@ -70,8 +69,8 @@ void Router::on_port_changed(Instant now) {
   timers_.set_no_later_than(Timer::refresh, now + kRefreshDelay);
 }
 
-bool Router::uses_native_header(const Neighbor& neighbor) const {
-  return native_ && (neighbor.role & 1) != 0;
+bool Router::uses_own_framing(const Neighbor& neighbor) const {
+  return settings_.native && (neighbor.role & 1) != 0;
 }
 
 void Router::post(AdjacencyId to, std::string_view type, const proto::trp::Message& message) {

@@ -30,7 +30,7 @@ class Router final : public RouterEngine, private Outbox {
   void on_port_changed(Instant now) override;
   void on_deadline(Instant now) override;
   Instant next_deadline() const override;
-  bool uses_native_header(const Neighbor& neighbor) const override;
+  bool uses_own_framing(const Neighbor& neighbor) const override;
   void post(AdjacencyId to, std::string_view type, const proto::trp::Message& message) override;
   void complain(std::string_view counter, std::string_view what) override { refuse(counter, what); }
 
@@ -64,7 +64,6 @@ class Router final : public RouterEngine, private Outbox {
   Report lookup_view(const Digits& address) const;
 
   Settings settings_;
-  bool native_;
   Peers peers_;
   Attachment attachment_;
   DigitBook digits_;

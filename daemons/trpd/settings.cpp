@@ -1,5 +1,6 @@
 #include "daemons/trpd/settings.hpp"
 
+#include "daemons/trpd/native_header.hpp"
 #include "libcore/types/units.hpp"
 
 namespace sb::trp {
@@ -35,8 +36,8 @@ void Settings::check(CommonSettings& common) const {
     throw Error("--tier1 goes with neither --tier nor --cloud");
   if (!gateway.empty() && gateway == cloud)
     throw Error("a gateway stands outside its own cloud; drop --cloud");
-  common.native_header = native;
   if (!native) return;
+  common.own_framing = &native_header();
   if (common.dataplane != DataplaneKind::automatic && common.dataplane != DataplaneKind::userspace) {
     throw Error("the native header needs --dataplane userspace");
   }

@@ -1,7 +1,8 @@
 #pragma once
 
 #include "daemons/trpd/address.hpp"
-#include "libcore/config/daemon.hpp"
+#include "libcore/config/options.hpp"
+#include "libcore/node/settings.hpp"
 
 namespace sb::trp {
 

@@ -13,7 +13,7 @@ struct DataplaneSettings {
   std::string run_dir;
   uint32_t max_labels = 65536;
   std::function<void(const std::string&)> warn;  // For what the kernel refuses once the plane is running.
-  bool native_header = false;
+  const Framing* own_framing = nullptr;
   bool multipath = false;
   bool nexthop_compat = false;
   bool is_tidied = false;  // Its owner calls tidy() soon after each apply().

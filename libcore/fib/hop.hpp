@@ -28,7 +28,7 @@ struct Adjacency {
   MacAddress mac;
   Liveness liveness = Liveness::down;
   LargeFrames large_frames = LargeFrames::any;
-  bool native_header = false;        // Labels travel as the steps of TRP's own header, and not as MPLS.
+  bool own_framing = false;          // Labels travel in the protocol's Framing, and not as MPLS.
   std::optional<IpAddress> gateway;  // In place of the MAC, where no hello has told us one.
 
   bool operator==(const Adjacency&) const = default;

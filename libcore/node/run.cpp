@@ -8,7 +8,7 @@ constexpr int kFarewells = 3;
 
 // What cannot change within a run.
 auto foundations_of(const CommonSettings& settings) {
-  return std::tuple(settings.router_id, settings.dataplane, settings.max_labels, settings.native_header,
+  return std::tuple(settings.router_id, settings.dataplane, settings.max_labels, settings.own_framing,
                     settings.multipath, settings.nexthop_compat, settings.keys.empty());
 }
 

@@ -1,6 +1,7 @@
 #pragma once
 
 #include "libcore/engine/engine.hpp"
+#include "libcore/fib/framing.hpp"
 #include "libcore/link/damping.hpp"
 
 namespace sb {
@@ -29,7 +30,7 @@ struct CommonSettings : EdgePolicy {
   LogLevel log_level = LogLevel::info;
   std::optional<TcpEndpoint> metrics;
   bool check_only = false;
-  bool native_header = false;  // The userspace plane also speaks TRP's own header.
+  const Framing* own_framing = nullptr;  // What the userspace plane speaks besides MPLS. It lives for ever.
   bool multipath = false;
   bool nexthop_compat = false;  // Routes stay readable to programs that know no nexthop objects.
   Duration longest_damping = Damping::kDefaultLongest;

@@ -61,7 +61,7 @@ OpenedPlane LinuxDriver::open_dataplane(const Fib& fib, Warn warn) {
                                                .run_dir = settings().run_dir,
                                                .max_labels = settings().max_labels,
                                                .warn = std::move(warn),
-                                               .native_header = settings().native_header,
+                                               .own_framing = settings().own_framing,
                                                .multipath = settings().multipath,
                                                .nexthop_compat = settings().nexthop_compat,
                                                .is_tidied = true,

@@ -37,7 +37,7 @@ void RouterEngine::publish(const Neighbor& neighbor) {
   Adjacency adjacency{.port = neighbor.port,
                       .liveness = is_withheld(neighbor.id) ? Liveness::down : neighbor.liveness,
                       .large_frames = neighbor.large_frames,
-                      .native_header = uses_native_header(neighbor)};
+                      .own_framing = uses_own_framing(neighbor)};
   if (const MacAddress* mac = neighbor.address.mac()) adjacency.mac = *mac;
   if (const IpAddress* address = neighbor.address.ip()) adjacency.gateway = *address;
   fib_.adjacencies.set(neighbor.id, adjacency);

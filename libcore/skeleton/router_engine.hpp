@@ -38,7 +38,7 @@ class RouterEngine : public BasicEngine, protected LinkLayer::Observer {
   virtual void on_neighbor_down(const Neighbor& neighbor, Instant now) = 0;
   // It has become suspect, or has been heard again. The FIB knows already.
   virtual void on_suspicion_changed(const Neighbor& /*neighbor*/, Instant /*now*/) {}
-  virtual bool uses_native_header(const Neighbor& /*neighbor*/) const { return false; }
+  virtual bool uses_own_framing(const Neighbor& /*neighbor*/) const { return false; }
   virtual void on_port_changed(Instant /*now*/) {}
   // For "show route": fields that say why the prefix has these hops.
   virtual void explain_route(const Prefix& /*prefix*/, GroupId /*group*/, Table& /*route*/) const {}

@@ -1,6 +1,5 @@
 #include "daemons/hdp/lsr/path_store.hpp"
 
-
 namespace sb::hdp {
 
 void PathStore::restore(const Record& record) {

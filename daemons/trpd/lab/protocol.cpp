@@ -6,7 +6,7 @@
 #include "daemons/trpd/daemon.hpp"
 #include "daemons/trpd/lab/experiments.hpp"
 #include "daemons/trpd/lab/view.hpp"
-#include "libcore/dataplane/userspace/link_port.hpp"
+#include "daemons/trpd/native_header.hpp"
 #include "netns-lab/sim/promises.hpp"
 
 namespace sb::lab {
@@ -59,14 +59,12 @@ class Trp final : public Protocol, public Promises, public Experiments, public P
   }
 
   std::optional<LabelHeader> read_header(ByteView frame) const override {
-    if (read_big_endian<uint16_t>(frame, 12) != userspace::native::kEtherType) return std::nullopt;
-    LabelHeader header{.size = 4};
-    for (size_t steps = read_big_endian<uint8_t>(frame, ETH_HLEN + 2);
-         steps > 0 && ETH_HLEN + header.size + 2 <= frame.size(); --steps, header.size += 2) {
-      header.labels.push_back(
-          Label{trp::kAllocation.labels.first + read_big_endian<uint16_t>(frame, ETH_HLEN + header.size)});
-    }
-    return header;
+    if (read_big_endian<uint16_t>(frame, 12) != trp::native_header().ether_type()) return std::nullopt;
+    const auto header = trp::native_header().read(
+        std::span(reinterpret_cast<const uint8_t*>(frame.data()), frame.size()).subspan(ETH_HLEN));
+    if (!header) return std::nullopt;
+    const auto labels = std::span(header->stack.labels).first(header->stack.depth);
+    return LabelHeader{.labels = {labels.begin(), labels.end()}, .size = header->size};
   }
 
   // Backbones in pieces, pinned tiers, two-hop tables, and prefixes that cover other routers'.

@@ -80,12 +80,13 @@ void ReceiveRing::clear_error() const {
   getsockopt(socket_.get(), SOL_SOCKET, SO_ERROR, &error, &size);
 }
 
-LinkPort::LinkPort(const Port& settings, const LabelRange& labels, bool native_header)
+LinkPort::LinkPort(const Port& settings, const LabelRange& labels, const Framing* own_framing)
     : port(settings),
       labelled(settings, ETH_P_MPLS_UC, label_filter(labels)),
       sender(open_offloading_socket()),
       queue(sender.get(), SendQueue::Target::socket) {
-  if (native_header) native.emplace(settings, native::kEtherType, label_filter({0, UINT32_MAX}));
+  if (own_framing != nullptr)
+    framed.emplace(settings, own_framing->ether_type(), label_filter({0, UINT32_MAX}));
   os::set_send_buffer(sender, 4 << 20);
   os::bind_socket(sender, os::SocketAddress::link(settings.id, 0));
 }

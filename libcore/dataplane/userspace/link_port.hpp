@@ -1,6 +1,7 @@
 #pragma once
 
 #include "libcore/dataplane/userspace/send_queue.hpp"
+#include "libcore/fib/framing.hpp"
 #include "libcore/os/socket.hpp"
 #include "libcore/types/allocation.hpp"
 #include "libcore/types/port.hpp"
@@ -38,22 +39,14 @@ class ReceiveRing {
   size_t taken_ = 0;
 };
 
-// TRP's own header: version (1), TTL (1), number of steps (1), zero (1), and two bytes a step. A step is a
-// label less the first of its owner's range. IP follows.
-namespace native {
-inline constexpr uint16_t kEtherType = 0x88b6;
-inline constexpr uint8_t kVersion = 1;
-inline constexpr size_t kFixedSize = 4;
-}  // namespace native
-
 // The sockets of one port.
 struct LinkPort {
-  LinkPort(const Port& settings, const LabelRange& labels, bool native_header);
+  LinkPort(const Port& settings, const LabelRange& labels, const Framing* own_framing);
 
   Port port;
   ReceiveRing labelled;
-  std::optional<ReceiveRing> native;
-  os::Fd sender;  // Bound to no protocol, so that it receives nothing.
+  std::optional<ReceiveRing> framed;  // For the protocol's own framing.
+  os::Fd sender;                      // Bound to no protocol, so that it receives nothing.
   SendQueue queue;
 };
 

@@ -6,7 +6,7 @@
 namespace sb::userspace {
 namespace {
 
-constexpr size_t kDeepestStack = 16;
+constexpr size_t kDeepestStack = Framing::kMaxDepth;
 
 // A socket that sends ICMP and receives none. The kernel chooses the source address and the route.
 os::Fd open_icmp_socket(Family family) {
@@ -42,17 +42,13 @@ class Switch::Header {
     store16(&bytes_[12], !is_labelled() && packet.ip ? packet.ip->ether_type() : ETH_P_MPLS_UC);
   }
 
-  void make_native(uint8_t ttl, const LabelRange& range) {
-    const size_t steps = (size_ - ETH_HLEN) / kLabelSize;
-    const auto labels = bytes_;
-    store16(&bytes_[12], native::kEtherType);
-    store32(&bytes_[ETH_HLEN],
-            static_cast<uint32_t>(native::kVersion << 24 | ttl << 16) | static_cast<uint32_t>(steps << 8));
-    size_ = ETH_HLEN + native::kFixedSize;
-    for (size_t i = 0; i < steps; ++i, size_ += 2) {
-      store16(&bytes_[size_],
-              raw(LabelEntry{load32(&labels[ETH_HLEN + i * kLabelSize])}.label()) - range.first);
-    }
+  void reframe(uint8_t ttl, const Framing& framing) {
+    static_assert(ETH_HLEN + Framing::kMaxSize <= SendQueue::kMaxHeader);
+    Framing::Stack stack{.depth = (size_ - ETH_HLEN) / kLabelSize, .ttl = ttl};
+    for (size_t i = 0; i < stack.depth; ++i)
+      stack.labels[i] = LabelEntry{load32(&bytes_[ETH_HLEN + i * kLabelSize])}.label();
+    store16(&bytes_[12], framing.ether_type());
+    size_ = ETH_HLEN + framing.write(stack, std::span(bytes_).subspan<ETH_HLEN, Framing::kMaxSize>());
   }
 
   bool is_labelled() const { return size_ > ETH_HLEN; }
@@ -68,8 +64,8 @@ class Switch::Header {
   size_t size_ = ETH_HLEN;
 };
 
-Switch::Switch(int tun, const LabelRange& labels)
-    : range_(labels),
+Switch::Switch(int tun, const Framing* own_framing)
+    : own_framing_(own_framing),
       host_(tun, SendQueue::Target::tun),
       icmp_{open_icmp_socket(Family::ipv4), open_icmp_socket(Family::ipv6)} {}
 
@@ -124,19 +120,16 @@ void Switch::receive_labelled(Buffer frame, const Offload& offload) {
   switch_packet(frame, end, frame.subspan(ETH_HLEN, end - ETH_HLEN), frame[ETH_HLEN + 3], offload);
 }
 
-void Switch::receive_native(Buffer frame, const Offload& offload) {
+void Switch::receive_framed(Buffer frame, const Offload& offload) {
   if (frame.empty() || offload.gso_type != 0) return drop(Drop::too_big);
-  constexpr size_t kStepsAt = ETH_HLEN + native::kFixedSize;
-  if (frame.size() < kStepsAt || frame[ETH_HLEN] != native::kVersion) return drop(Drop::malformed);
-  const uint8_t ttl = frame[ETH_HLEN + 1];
-  const size_t steps = frame[ETH_HLEN + 2];
-  if (steps > kDeepestStack || frame.size() <= kStepsAt + 2 * steps) return drop(Drop::malformed);
+  const auto header = own_framing_->read(frame.subspan(std::min<size_t>(ETH_HLEN, frame.size())));
+  if (!header || frame.size() <= ETH_HLEN + header->size) return drop(Drop::malformed);
+  const Framing::Stack& stack = header->stack;
   std::array<uint8_t, kDeepestStack * kLabelSize> labels;
-  for (size_t i = 0; i < steps; ++i) {
-    store32(&labels[i * kLabelSize],
-            LabelEntry::of(Label{range_.first + load16(&frame[kStepsAt + 2 * i])}, ttl, i + 1 == steps).bits);
-  }
-  switch_packet(frame, kStepsAt + 2 * steps, std::span(labels).first(steps * kLabelSize), ttl, offload);
+  for (size_t i = 0; i < stack.depth; ++i)
+    store32(&labels[i * kLabelSize], LabelEntry::of(stack.labels[i], stack.ttl, i + 1 == stack.depth).bits);
+  switch_packet(frame, ETH_HLEN + header->size, std::span(labels).first(stack.depth * kLabelSize), stack.ttl,
+                offload);
 }
 
 void Switch::switch_packet(Buffer frame, size_t header_size, Buffer labels, uint8_t ttl, Offload offload) {
@@ -179,7 +172,7 @@ void Switch::forward(const Packet& packet, const NextHops& hops) {
   LinkPort& out = *found->second;
   if (std::ranges::count(used_, &out.queue) == 0) used_.push_back(&out.queue);
   Header header(packet, *hop, out.port.mac, adjacency->mac);
-  if (adjacency->native_header) header.make_native(packet.ttl, range_);
+  if (adjacency->own_framing) header.reframe(packet.ttl, *own_framing_);
   if (!header.is_labelled() && !packet.ip) return drop(Drop::malformed);
   if (!header.is_labelled()) packet.ip->set_ttl(packet.ttl);
 

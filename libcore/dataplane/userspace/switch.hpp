@@ -11,7 +11,7 @@ namespace sb::userspace {
 // own.
 class Switch {
  public:
-  Switch(int tun, const LabelRange& labels);
+  Switch(int tun, const Framing* own_framing);
 
   void follow(const Fib& original, const FibChanges& changes);
   std::map<PortId, std::unique_ptr<LinkPort>>& ports() { return ports_; }
@@ -19,7 +19,7 @@ class Switch {
   // The buffers must stay in place until flush().
   void receive_from_host(Buffer bytes, const Offload& offload);
   void receive_labelled(Buffer frame, const Offload& offload);
-  void receive_native(Buffer frame, const Offload& offload);
+  void receive_framed(Buffer frame, const Offload& offload);
   void flush();
 
   Counters counters(uint64_t errors) const;
@@ -49,7 +49,7 @@ class Switch {
   void send_fragments(const IpPacket& ip, const Offload& offload, Header& header, size_t room, LinkPort& out);
   void report_too_big(const IpPacket& ip, size_t room);
 
-  LabelRange range_;
+  const Framing* own_framing_;
   Fib fib_;
   std::map<PortId, std::unique_ptr<LinkPort>> ports_;
   SendQueue host_;

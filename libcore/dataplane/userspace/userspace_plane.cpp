@@ -58,16 +58,17 @@ class UserspacePlane final : public Dataplane {
       : Dataplane(fib),
         allocation_(settings.allocation),
         device_name_(settings.device_name()),
-        native_header_(settings.native_header),
+        own_framing_(settings.own_framing),
         host_(settings),
         tun_(settings.device_name()),
         routes_(settings, fib, tun_.id),
-        switch_(tun_.fd.get(), allocation_.labels),
+        switch_(tun_.fd.get(), own_framing_),
         epoll_(os::check(epoll_create1(EPOLL_CLOEXEC), "cannot create an epoll instance")),
         stop_(os::check(eventfd(0, EFD_CLOEXEC), "cannot create an eventfd")) {
     host_.enable_forwarding();
     host_.disable_reverse_path_filter(settings.device_name());
-    if (native_header_) {  // Then packets are routed from the device back into it, which is no mistake.
+    if (own_framing_ !=
+        nullptr) {  // Then packets are routed from the device back into it, which is no mistake.
       for (const std::string& name : {std::string("all"), settings.device_name()})
         host_.set_sysctl("net/ipv4/conf/" + name + "/send_redirects", "0");
     }
@@ -91,8 +92,8 @@ class UserspacePlane final : public Dataplane {
       return;
     }
     // Making and closing a ring take milliseconds, so both happen outside the lock.
-    auto link = std::make_unique<userspace::LinkPort>(port, allocation_.labels, native_header_);
-    if (link->native) watch(link->native->fd(), raw(port.id));
+    auto link = std::make_unique<userspace::LinkPort>(port, allocation_.labels, own_framing_);
+    if (link->framed) watch(link->framed->fd(), raw(port.id));
     watch(link->labelled.fd(), raw(port.id));
     auto turn = take_turn();
     std::swap(switch_.ports()[port.id], link);
@@ -145,7 +146,7 @@ class UserspacePlane final : public Dataplane {
   void dispose_of(std::unique_ptr<userspace::LinkPort> link) {
     if (!link) return;
     epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, link->labelled.fd(), nullptr);
-    if (link->native) epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, link->native->fd(), nullptr);
+    if (link->framed) epoll_ctl(epoll_.get(), EPOLL_CTL_DEL, link->framed->fd(), nullptr);
     disposal_.add(std::move(link));
   }
 
@@ -212,7 +213,7 @@ class UserspacePlane final : public Dataplane {
     const auto found = switch_.ports().find(port);
     if (found == switch_.ports().end()) return;
     drain_ring(found->second->labelled, &userspace::Switch::receive_labelled, has_error);
-    if (auto& ring = found->second->native) drain_ring(*ring, &userspace::Switch::receive_native, has_error);
+    if (auto& ring = found->second->framed) drain_ring(*ring, &userspace::Switch::receive_framed, has_error);
   }
 
   void drain_ring(userspace::ReceiveRing& ring,
@@ -229,7 +230,7 @@ class UserspacePlane final : public Dataplane {
 
   Allocation allocation_;
   std::string device_name_;
-  bool native_header_;
+  const Framing* own_framing_;
   HostSettings host_;
   TunDevice tun_;
   DeviceRoutes routes_;
