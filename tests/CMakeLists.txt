@@ -65,6 +65,8 @@ foreach(command report papers)
   sb_test("sblab ${command}" live env SBLAB=$<TARGET_FILE:sblab> node ${CMAKE_CURRENT_SOURCE_DIR}/report/${command}_test.js)
 endforeach()
 
+add_subdirectory(upgrade)
+
 set(trees ${PROJECT_SOURCE_DIR} ${PROJECT_BINARY_DIR})
 sb_test("the tutorial works as typed" live ${CMAKE_CURRENT_SOURCE_DIR}/tutorial.sh ${trees})
 sb_test("cmake --install works without the checkout" live ${CMAKE_CURRENT_SOURCE_DIR}/packaging/installed.sh ${trees} cmake)
