@@ -194,6 +194,21 @@ Words Candidate::values_of(const Configuration& running, const std::string& key)
   return running.contains(key) ? running.at(key) : Words();
 }
 
+Option option_named(const Options& options, std::string key) {
+  std::ranges::replace(key, '_', '-');
+  Words known;
+  Words matching;
+  for (const Option& option : options) {
+    if (option.name == key) return option;
+    known.push_back(option.name);
+    if (option.name.starts_with(key)) matching.push_back(option.name);
+  }
+  if (matching.size() == 1) return *std::ranges::find(options, matching.front(), &Option::name);
+  if (!matching.empty()) throw Error("{} is ambiguous: {}", quote(key), join(matching, ", "));
+  const std::string hint = suggestion(key, known);
+  throw Error("unknown key {}{}", quote(key), hint.empty() ? "; 'set ?' lists the keys" : hint);
+}
+
 void Candidate::set(const Configuration& running, const Option& option, const std::string& value) {
   Words values = option.kind == Option::Kind::repeatable ? values_of(running, option.name) : Words();
   if (option.name == "interface") {

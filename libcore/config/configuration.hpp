@@ -40,6 +40,9 @@ std::string edit_toml(const TextFile& file, const Table& wanted, const Words& ke
 // already agrees.
 bool save_configuration(const std::string& path, const Table& wanted, const Words& keep);
 
+// A key may be cut short, as a keyword may. Throws if it names no option.
+Option option_named(const Options& options, std::string key);
+
 // The edits of one session in configure mode. They replace whole keys, so that two sessions which change
 // different keys do not undo each other.
 class Candidate {

@@ -125,10 +125,15 @@ uint64_t Forwarding::patrol(Instant now) {
   return drops - std::min(drops, std::exchange(drops_, drops));
 }
 
+// An engine that cannot converge keeps what it has inherited.
+bool Forwarding::is_in_transition(const SharedEngine& engine) const {
+  return filter_.phase() != FibHold::Phase::open ||
+         (inheritance_ != Inheritance::none && engine->is_converged());
+}
+
 Instant Forwarding::next_deadline() const {
-  const bool is_in_transition =
-      is_frozen() || inheritance_ != Inheritance::none || last_follow_ < lingers_until_;
-  return std::min(last_patrol_ + kLatestPatrol, is_in_transition ? last_follow_ + kReviewInterval : tidy_at_);
+  const bool is_reviewed = is_frozen() || inheritance_ != Inheritance::none || last_follow_ < lingers_until_;
+  return std::min(last_patrol_ + kLatestPatrol, is_reviewed ? last_follow_ + kReviewInterval : tidy_at_);
 }
 
 }  // namespace sb

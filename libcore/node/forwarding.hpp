@@ -26,6 +26,7 @@ class Forwarding {
   // after follow().
   uint64_t patrol(Instant now);
   Instant next_deadline() const;
+  bool is_in_transition(const SharedEngine& engine) const;
 
  private:
   enum class Inheritance : uint8_t { in_charge, standing_by, none };

@@ -22,6 +22,8 @@ class Run final : public Host {
   SharedEngine& engine() { return engine_; }
   // What the engine wants. The data plane has it too, except during a restart.
   Fib& fib() { return fib_; }
+  // Whether a restart, this one or another, still has steps to take here.
+  bool is_in_transition() const { return forwarding_ && forwarding_->is_in_transition(engine_); }
 
   void start();
   void handle_port(const Port& port);

@@ -27,22 +27,6 @@ Options settable_options(Daemon& daemon) {
   return options;
 }
 
-// A key may be cut short, as a keyword may.
-Option option_named(const Options& options, std::string key) {
-  std::ranges::replace(key, '_', '-');
-  Words known;
-  Words matching;
-  for (const Option& option : options) {
-    if (option.name == key) return option;
-    known.push_back(option.name);
-    if (option.name.starts_with(key)) matching.push_back(option.name);
-  }
-  if (matching.size() == 1) return *std::ranges::find(options, matching.front(), &Option::name);
-  if (!matching.empty()) throw Error("{} is ambiguous: {}", quote(key), join(matching, ", "));
-  const std::string hint = suggestion(key, known);
-  throw Error("unknown key {}{}", quote(key), hint.empty() ? "; 'set ?' lists the keys" : hint);
-}
-
 std::string value_in(const Words& arguments) { return join(std::span(arguments).subspan(1), " "); }
 
 Duration parse_trial(const Words& arguments) {

@@ -5,6 +5,7 @@
 #include <csignal>
 #include <filesystem>
 
+#include "libcore/control/connection.hpp"
 #include "libcore/control/control.hpp"
 #include "libcore/types/units.hpp"
 #include "netns-lab/live/pipeline.hpp"
@@ -180,10 +181,37 @@ void Lab::start_process(ProcessId process) {
 
 void Lab::end_process(ProcessId process, Ending how) {
   started_.erase(process);
-  if (const auto handle = handle_of(process)) handle->end(how == Ending::kill ? SIGKILL : SIGTERM);
+  constexpr std::array kSignals{SIGTERM, SIGUSR1, SIGKILL, SIGKILL};
+  if (const auto handle = handle_of(process)) handle->end(kSignals.at(raw(how)));
 }
 
 void Lab::wipe_state(ProcessId process) { std::filesystem::remove_all(path_of(process, "state")); }
+
+void Lab::change_setting(ProcessId process, const SettingChange& change) {
+  const Process& which = deployment().processes[process];
+  std::optional<control::Connection> connection;
+  // One that has just been started does not listen yet.
+  const auto has_answered = [&] { return command(process, {"help"}).has_value() || !is_running(process); };
+  if (wait_until(has_answered, 30s))
+    connection = control::Connection::open(files_.run_dir(which.node), which.program);
+  if (!connection) throw Error("it is not running");
+  Words edit{change.is_removal ? "delete" : "set", change.key};
+  if (change.value) edit.push_back(*change.value);
+  for (const Words& words : {Words{"configure"}, edit, Words{"commit"}}) {
+    const Reply reply = connection->ask(words);
+    if (reply.status != Reply::Status::ok) throw Error("{}", reply.error);
+  }
+}
+
+void Lab::set_static_route(NodeId node, const Prefix& prefix, bool is_present) {
+  const std::string family = fmt::format("-{}", raw(prefix.address.family));
+  const Captured result =
+      is_present
+          ? run(node, {"ip", family, "route", "replace", "blackhole", to_string(prefix), "proto", "static"})
+          : run(node, {"ip", family, "route", "flush", "exact", to_string(prefix), "proto", "static"});
+  if (result.status != 0)
+    throw Error("cannot change the route to {}: {}", to_string(prefix), trim(result.output));
+}
 
 std::optional<Reply> Lab::command(ProcessId process, const Words& words) {
   const Process& which = deployment().processes[process];

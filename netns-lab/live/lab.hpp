@@ -34,6 +34,8 @@ class Lab final : public Testbed {
   void end_process(ProcessId process, Ending how) override;
   bool is_running(ProcessId process) const override { return handle_of(process).has_value(); }
   void wipe_state(ProcessId process) override;
+  void change_setting(ProcessId process, const SettingChange& change) override;
+  void set_static_route(NodeId node, const Prefix& prefix, bool is_present) override;
   std::optional<Reply> command(ProcessId process, const Words& words) override;
   void request(ProcessId process, const Words& words) override;
   Duration elapsed() const override { return monotonic_time() - created_; }

@@ -97,15 +97,33 @@ Step parse_impair(WordReader& reader) {
   });
 }
 
-Step parse_process_step(WordReader& reader, const std::string& verb) {
+Step parse_start(WordReader& reader, bool stops_first) {
   const ProcessId process = reader.take_process();
-  const bool starts = verb == "start" || verb == "restart";
-  const bool fresh = starts && reader.accept("fresh");
-  return without_remark([=](Testbed& testbed) {
-    if (verb != "start")
-      testbed.end_process(process, verb == "kill" ? Testbed::Ending::kill : Testbed::Ending::stop);
+  return without_remark([=, fresh = reader.accept("fresh")](Testbed& testbed) {
+    if (stops_first) testbed.end_process(process, Testbed::Ending::stop);
     if (fresh) testbed.wipe_state(process);
-    if (starts) testbed.start_process(process);
+    testbed.start_process(process);
+  });
+}
+
+Step parse_ending(WordReader& reader, Testbed::Ending how) {
+  return without_remark(
+      [process = reader.take_process(), how](Testbed& testbed) { testbed.end_process(process, how); });
+}
+
+Step parse_setting(WordReader& reader, bool is_removal) {
+  const ProcessId process = reader.take_process();
+  SettingChange change{.key = reader.take("a key"), .is_removal = is_removal};
+  if (!reader.at_end()) change.value = join(reader.take_rest(), " ");
+  return without_remark([=](Testbed& testbed) { testbed.change_setting(process, change); });
+}
+
+Step parse_route(WordReader& reader) {
+  constexpr std::array<std::string_view, 2> kVerbs{"add", "delete"};
+  const bool is_present = parse_choice(reader.take("add or delete"), kVerbs) == 0;
+  const NodeId node = reader.take_node();
+  return without_remark([=, prefix = parse_prefix(reader.take("a prefix"))](Testbed& testbed) {
+    testbed.set_static_route(node, prefix, is_present);
   });
 }
 
@@ -149,8 +167,13 @@ Step parse_verb(WordReader& reader) {
   if (verb == "fail" || verb == "restore") return parse_fault(reader, verb == "fail");
   if (verb == "flap") return parse_flap(reader);
   if (verb == "impair") return parse_impair(reader);
-  if (verb == "start" || verb == "stop" || verb == "kill" || verb == "restart")
-    return parse_process_step(reader, verb);
+  if (verb == "start" || verb == "restart") return parse_start(reader, verb == "restart");
+  if (verb == "stop") return parse_ending(reader, Testbed::Ending::stop);
+  if (verb == "hand-over") return parse_ending(reader, Testbed::Ending::hand_over);
+  if (verb == "crash") return parse_ending(reader, Testbed::Ending::crash);
+  if (verb == "kill") return parse_ending(reader, Testbed::Ending::kill);
+  if (verb == "set" || verb == "delete") return parse_setting(reader, verb == "delete");
+  if (verb == "route") return parse_route(reader);
   if (verb == "traffic") return parse_traffic(reader);
   if (verb == "trace") return parse_trace(reader);
   if (verb == "command") return parse_command(reader);
@@ -160,9 +183,9 @@ Step parse_verb(WordReader& reader) {
     return without_remark(
         [time = parse_duration(reader.take("a duration"))](Testbed& testbed) { testbed.wait(time); });
   }
-  const Words known{"fail",     "restore",  "flap",   "impair",  "start",  "stop", "kill",
-                    "restart",  "traffic",  "trace",  "command", "expect", "wait", "host",
-                    "topology", "protocol", "option", "daemon",  "request"};
+  const Words known{"fail",    "restore", "flap",    "impair",    "start", "stop", "kill",     "restart",
+                    "traffic", "trace",   "command", "expect",    "wait",  "host", "topology", "protocol",
+                    "option",  "daemon",  "request", "hand-over", "crash", "set",  "delete",   "route"};
   throw Error("unknown command {}{}", quote(verb), suggestion(verb, known));
 }
 

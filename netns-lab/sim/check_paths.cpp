@@ -53,6 +53,27 @@ void check_delivery(Inspection& inspection) {
   }
 }
 
+void check_announced(Inspection& inspection) {
+  const Simulator& simulator = inspection.simulator;
+  std::map<Prefix, std::vector<NodeId>> announcers;
+  for (ProcessId id = 0; id < simulator.deployment().processes.size(); ++id) {
+    const NodeId node = simulator.deployment().processes[id].node;
+    if (std::ranges::count(inspection.served, node) == 0) continue;
+    for (const Prefix& prefix : simulator.announced_by(id)) announcers[prefix].push_back(node);
+  }
+  const Forwarder forwarder = simulator.forwarder();
+  for (const auto& [prefix, exits] : announcers) {
+    for (const NodeId from : inspection.served) {
+      const auto is_connected = [&](NodeId exit) { return inspection.oracle.connected(from, exit); };
+      if (std::ranges::none_of(exits, is_connected)) continue;
+      const Forwarder::Walk walk = forwarder.walk_to(from, prefix.address, exits);
+      if (walk.fate == Fate::delivered) continue;
+      inspection.report("announced", "a packet from {} to {} ends at {}, {}", inspection.name(from),
+                        to_string(prefix), inspection.name(walk.ended_at), describe(walk.fate));
+    }
+  }
+}
+
 void check_loops(Inspection& inspection) {
   const size_t routers = inspection.simulator.topology().nodes.size();
   for (NodeId to = 0; to < routers; to += inspection.stride) {

@@ -19,7 +19,8 @@ Violations settle_between_retries(Simulator& simulator, const Promises& promises
         std::max(start, simulator.statistics().last_route_change) + promises.quiet_time();
     simulator.wait(std::max<Duration>(rested_at - simulator.elapsed(), 50ms));
     const SentMessages after = triggered();
-    if (std::exchange(before, after) == after) return {};
+    if (before == after && !simulator.is_in_transition()) return {};
+    before = after;
   }
   return {
       {"quiet", fmt::format("after {}, routes still change, or messages never pause", sb::to_string(limit))}};
@@ -56,6 +57,10 @@ Violations settle(Simulator& simulator, Duration limit) {
       if (promises.is_periodic(type) || before[type] == traffic) continue;
       last_activity = simulator.elapsed();
       activity = fmt::format("{} messages are still sent", type);
+    }
+    if (simulator.is_in_transition()) {
+      last_activity = simulator.elapsed();
+      activity = "a restart is not over";
     }
     last_activity = std::max(last_activity, simulator.statistics().last_fib_change);
     before = after;

@@ -38,6 +38,8 @@ struct Inspection {
 
 // Every connected pair is delivered, over both IP versions.
 void check_delivery(Inspection& inspection);
+// Every prefix that a router announces is delivered to one that does, from all that can reach one.
+void check_announced(Inspection& inspection);
 // No packet from any working router goes round in a circle, whether or not it could be delivered.
 void check_loops(Inspection& inspection);
 // No route, group, label or adjacency speaks of something that is gone.

@@ -12,17 +12,20 @@ std::string_view describe(Fate fate) {
 }
 
 // Consumes the top label, if there is one.
-std::pair<const Fib*, const NextHops*> Forwarder::look_up(Packet& packet, const Probe& probe) const {
+std::pair<const Fib*, const NextHops*> Forwarder::look_up(Packet& packet, const Target& target) const {
+  const auto hops_in = [&](const Fib& fib) -> const NextHops* {
+    if (!packet.labels.empty()) return fib.labels.find(packet.labels.back());
+    const Group* group = fib.lookup(target.address);
+    return group != nullptr ? &group->hops_for(target.dscp) : nullptr;
+  };
   for (const ForwardingTable& table : tables_[packet.at]) {
-    if (table.fib == nullptr) continue;
-    if (packet.labels.empty()) {
-      if (const Group* group = table.fib->lookup(loopback_address(probe.to, probe.family))) {
-        return {table.fib, &group->hops_for(probe.dscp)};
-      }
-    } else if (table.allocation.labels.contains(packet.labels.back())) {
-      const NextHops* hops = table.fib->labels.find(packet.labels.back());
-      packet.labels.pop_back();
-      return {table.fib, hops};
+    if (!packet.labels.empty() && !table.allocation.labels.contains(packet.labels.back())) continue;
+    for (size_t layer = 0; layer <= table.inherited.size(); ++layer) {
+      const Fib* fib = layer == 0 ? table.fib : table.inherited[layer - 1].get();
+      const NextHops* hops = fib != nullptr ? hops_in(*fib) : nullptr;
+      if (hops == nullptr) continue;
+      if (!packet.labels.empty()) packet.labels.pop_back();
+      return {fib, hops};
     }
   }
   return {};
@@ -50,10 +53,10 @@ const Hop* Forwarder::choose(NodeId node, const Fib& fib, const NextHops& hops) 
   return found == hops.end() ? nullptr : &*found;
 }
 
-Forwarder::Move Forwarder::step(Packet& packet, const Probe& probe) const {
-  while (!packet.labels.empty() || packet.at != probe.to) {
+Forwarder::Move Forwarder::step(Packet& packet, const Target& target) const {
+  while (!packet.labels.empty() || std::ranges::find(target.exits, packet.at) == target.exits.end()) {
     const bool labelled = !packet.labels.empty();
-    const auto [fib, hops] = look_up(packet, probe);
+    const auto [fib, hops] = look_up(packet, target);
     if (hops == nullptr) return {Fate::no_route};
     const Hop* hop = choose(packet.at, *fib, *hops);
     if (hop == nullptr || (hop->via == kThisRouter && !labelled)) return {Fate::no_next_hop};
@@ -70,12 +73,12 @@ Forwarder::Move Forwarder::step(Packet& packet, const Probe& probe) const {
 
 // A loop is a return to the same router with the same labels, found by Brent's method; or a stack without
 // end.
-Forwarder::Walk Forwarder::walk(Packet packet, const Probe& probe, Trace* trace) const {
+Forwarder::Walk Forwarder::walk(Packet packet, const Target& target, Trace* trace) const {
   constexpr size_t kDeepestStack = 64;
   Walk result;
   std::optional<Packet> milestone;
   while (true) {
-    const Move move = step(packet, probe);
+    const Move move = step(packet, target);
     result.fate = move.fate;
     if (move.fate != Fate::forwarded) break;
     result.cost += topology_.end(move.left_by).cost.value_or(1);

@@ -6,8 +6,10 @@ namespace sb::lab {
 
 // The forwarding state of one daemon.
 struct ForwardingTable {
-  const Fib* fib = nullptr;  // Null while the daemon is not running.
+  const Fib* fib = nullptr;  // Null while no run of the daemon is in charge.
   Allocation allocation;
+  std::vector<std::shared_ptr<const Fib>>
+      inherited;  // From earlier runs, the last first. For what `fib` lacks.
 };
 
 // A packet at a router.
@@ -42,12 +44,32 @@ class Forwarder {
       : topology_(topology), tables_(tables), faults_(faults), foresight_(foresight) {}
 
   // Takes the packet over one link, unless it ends here.
-  Move step(Packet& packet, const Probe& probe) const;
-  Walk walk(Packet packet, const Probe& probe, Trace* trace = nullptr) const;
+  Move step(Packet& packet, const Probe& probe) const { return step(packet, target_of(probe)); }
+  Walk walk(Packet packet, const Probe& probe, Trace* trace = nullptr) const {
+    return walk(std::move(packet), target_of(probe), trace);
+  }
   Walk walk(const Probe& probe, Trace* trace = nullptr) const { return walk({probe.from, {}}, probe, trace); }
+  // Until the packet is without labels at one of the exits.
+  Walk walk_to(NodeId from, const IpAddress& address, std::span<const NodeId> exits) const {
+    return walk({from, {}}, Target{address, {}, exits}, nullptr);
+  }
 
  private:
-  std::pair<const Fib*, const NextHops*> look_up(Packet& packet, const Probe& probe) const;
+  struct Target {
+    Target(const IpAddress& to, Dscp marked, std::span<const NodeId> ends)
+        : address(to), dscp(marked), exits(ends) {}
+
+    IpAddress address;
+    Dscp dscp;
+    std::span<const NodeId> exits;
+  };
+
+  static Target target_of(const Probe& probe) {
+    return {loopback_address(probe.to, probe.family), probe.dscp, {&probe.to, 1}};
+  }
+  Move step(Packet& packet, const Target& target) const;
+  Walk walk(Packet packet, const Target& target, Trace* trace) const;
+  std::pair<const Fib*, const NextHops*> look_up(Packet& packet, const Target& target) const;
   const Hop* choose(NodeId node, const Fib& fib, const NextHops& hops) const;
   std::optional<std::pair<EndId, EndId>> ends_of(NodeId node, const Adjacency& adjacency) const;
 

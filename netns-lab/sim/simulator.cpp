@@ -1,8 +1,7 @@
 #include "netns-lab/sim/simulator.hpp"
 
-#include <bit>
-
 #include "libcore/types/units.hpp"
+#include "netns-lab/testbed/protocol.hpp"
 
 namespace sb::lab {
 namespace {
@@ -27,7 +26,6 @@ Simulator::Simulator(Deployment planned, SimOptions options)
     : Testbed(std::move(planned)),
       options_(std::move(options)),
       random_(options_.seed),
-      instances_(deployment().processes.size()),
       processes_at_(topology().nodes.size()),
       tables_(topology().nodes.size()),
       wires_(topology().links.size()),
@@ -36,44 +34,67 @@ Simulator::Simulator(Deployment planned, SimOptions options)
     wires_[link].media.resize(topology().links[link].ends.size());
     impair(link, options_.links);
   }
-  for (ProcessId id = 0; id < instances_.size(); ++id) {
-    const Process& process = deployment().processes[id];
-    Instance& instance = instances_[id];
-    instance.daemon = options_.configure(process);
+  for (const Process& process : deployment().processes) {
+    const ProcessId id = instances_.size();
+    Instance& instance =
+        instances_.emplace_back(id, static_cast<World&>(*this), options_.configure(process),
+                                RouterId{loopback_address(process.node, Family::ipv4).v4_number()});
     processes_at_[process.node].push_back(id);
-    if (instance.daemon->description().forwards) {
+    if (daemon(id).description().forwards) {
       instance.table = tables_[process.node].size();
-      tables_[process.node].push_back({nullptr, instance.daemon->description().allocation});
+      tables_[process.node].push_back({nullptr, daemon(id).description().allocation});
     }
   }
   // Roughly in order, as in the lab. A small network's order is as good as random.
   const Duration gap = kStartSpread / (std::ssize(instances_) + kStartShuffle);
   for (ProcessId id = 0; id < instances_.size(); ++id) {
     attach(id);
-    at(now_ + gap * static_cast<int64_t>(id) + random_.up_to(gap * kStartShuffle), [this, id] { boot(id); });
+    at(now_ + gap * static_cast<int64_t>(id) + random_.up_to(gap * kStartShuffle), [this, id] {
+      if (is_running(id)) instances_[id].process.start();
+    });
   }
 }
 
-std::optional<Port> Simulator::port_for(ProcessId process, EndId end) const {
+Port Simulator::interface_at(EndId end) const {
   const LinkEnd& where = topology().end(end);
-  Port port{interface_index(where.port), interface_name(where.port), mac_address(where),
-            topology().links[end.link].mtu};
-  port.link_local = link_local_address(port.mac);
-  return daemon(process).common().admit(port) ? std::optional(port) : std::nullopt;
+  return {.id = interface_index(where.port),
+          .name = interface_name(where.port),
+          .mac = mac_address(where),
+          .mtu = topology().links[end.link].mtu,
+          .up = faults().state(end).carrier,
+          .link_local = link_local_address(mac_address(where))};
+}
+
+std::vector<Port> Simulator::interfaces(ProcessId process) const {
+  std::vector<Port> ports;
+  for (const EndId end : topology().nodes[node_of(process)].ports) ports.push_back(interface_at(end));
+  return ports;
 }
 
 void Simulator::attach(ProcessId process) {
-  for (const EndId own : topology().nodes[deployment().processes[process].node].ports) {
+  instances_[process].ports.clear();
+  for (const EndId own : topology().nodes[node_of(process)].ports) {
     const Link& link = topology().links[own.link];
     Attachment& attachment =
         instances_[process].ports.emplace_back(Attachment{own, mac_address(topology().end(own)), link.mtu});
     for (EndId far{own.link, 0}; far.end < link.ends.size(); ++far.end) {
       for (const ProcessId other : processes_at_[topology().end(far).node]) {
-        const bool same_protocol =
-            daemon(other).description().allocation.number == daemon(process).description().allocation.number;
-        const auto port = far != own && same_protocol ? port_for(other, far) : std::nullopt;
-        if (port) attachment.listeners.push_back({other, port->id, far, port->mac});
+        if (far == own ||
+            daemon(other).description().allocation.number != daemon(process).description().allocation.number)
+          continue;
+        Port port = interface_at(far);
+        if (daemon(other).common().admit(port))
+          attachment.listeners.push_back({other, port.id, far, port.mac});
       }
+    }
+  }
+}
+
+// Other settings may name other interfaces.
+void Simulator::attach_round(NodeId node) {
+  for (const EndId port : topology().nodes[node].ports) {
+    for (const LinkEnd& end : topology().links[port.link].ends) {
+      for (const ProcessId process : processes_at_[end.node]) attach(process);
     }
   }
 }
@@ -87,50 +108,105 @@ void Simulator::impair(LinkId link, const Impairment& impairment) {
 
 void Simulator::start_process(ProcessId process) {
   instances_[process].wanted = true;
-  boot(process);
+  instances_[process].process.start();
 }
 
-void Simulator::boot(ProcessId process) {
-  Instance& instance = instances_[process];
-  if (!instance.wanted || instance.engine) return;
-  const NodeId node = deployment().processes[process].node;
-  instance.fib = std::make_unique<Fib>();
-  if (instance.table) tables_[node][*instance.table].fib = instance.fib.get();
-  const RouterId id = instance.daemon->common().router_id.value_or(
-      RouterId{loopback_address(node, Family::ipv4).v4_number()});
-  // As on a real machine, epochs grow with time and end in random bits.
-  const Epoch epoch{uint64_t{1} << 60 | ++boots_ << 20 | random_.below(1 << 20)};
-  std::vector<Record> records;
-  for (const auto& [key, value] : instance.ledger) records.push_back({key.first, key.second, value});
-  instance.journal = Journal(std::move(records));
-  instance.engine = instance.daemon->start(
-      {*instance.fib, id, epoch, now_, instance.saved_state, LargeFrames::any, &instance.journal});
-  const CommonSettings& settings = instance.daemon->common();
-  const auto seed = std::bit_cast<wire::Key>(std::array<Epoch, 4>{epoch});
-  instance.engine->handle_link_settings(
-      {settings.hello_interval, settings.longest_damping, settings.keys, seed}, now_);
-  const auto& ports = topology().nodes[node].ports;
-  for (size_t port = 0; port < ports.size(); ++port)
-    report_port(process, port, faults().state(ports[port]).carrier);
-  settle(process);
-}
-
-// Its forwarding state goes with it, as with the userspace data plane.
-void Simulator::end_process(ProcessId process, Ending /*how*/) {
+void Simulator::end_process(ProcessId process, Ending how) {
   Instance& instance = instances_[process];
   instance.wanted = false;
-  if (!instance.engine) return;
-  add_messages(sent_by_ended_, instance.engine->sent());
-  if (instance.table) tables_[deployment().processes[process].node][*instance.table].fib = nullptr;
-  instance.engine.reset();
-  instance.fib.reset();
-  instance.waiting.clear();
+  if (how == Ending::crash || how == Ending::hand_over) give_planes_copies();
+  const Daemon* before = &daemon(process);
+  instance.process.end(how);
+  if (how == Ending::kill && instance.table) tables_[node_of(process)][*instance.table].inherited.clear();
+  if (&daemon(process) != before) attach_round(node_of(process));
+}
+
+void Simulator::change_setting(ProcessId process, const SettingChange& change) {
+  const Process& which = deployment().processes[process];
+  // At the very beginning it has yet to start.
+  wait_until([&] { return run_of(process) != nullptr || !is_running(process); }, kStartSpread);
+  if (run_of(process) == nullptr) throw Error("it is not running");
+  const Configuration& running = daemon(process).configuration();
+  const std::unique_ptr<Daemon> blank = make_daemon(which.program);
+  const Option option = option_named(blank->options(), change.key);
+  Candidate candidate;
+  if (change.is_removal) {
+    candidate.erase(running, option.name, change.value);
+  } else {
+    candidate.set(running, option, change.value.value_or("true"));
+  }
+  std::unique_ptr<Daemon> next = make_daemon(which.program);
+  next->configure_from(candidate.applied_to(running));
+  give_planes_copies();
+  instances_[process].process.reload(std::move(next));
+  attach_round(which.node);
+}
+
+void Simulator::set_static_route(NodeId node, const Prefix& prefix, bool is_present) {
+  if (is_present) {
+    static_routes_[node].insert(prefix);
+  } else {
+    static_routes_[node].erase(prefix);
+  }
+  for (const ProcessId process : processes_at_[node]) {
+    if (run_of(process) == nullptr) continue;
+    run_of(process)->handle_routes_changed();
+    run_of(process)->settle();
+  }
+}
+
+std::vector<KernelRoute> Simulator::kernel_routes(ProcessId process) const {
+  std::vector<KernelRoute> routes;
+  const auto found = static_routes_.find(node_of(process));
+  if (found == static_routes_.end()) return routes;
+  for (const Prefix& prefix : found->second) routes.push_back({prefix, KernelRoute::Source::configured, {}});
+  return routes;
+}
+
+std::vector<Prefix> Simulator::announced_by(ProcessId process) const {
+  std::vector<Prefix> prefixes = daemon(process).common().announce;
+  const Configuration& keys = daemon(process).configuration();
+  const auto rules = keys.find("redistribute");
+  const auto takes_static = [](const std::string& rule) { return rule.starts_with("static"); };
+  if (rules == keys.end() || std::ranges::none_of(rules->second, takes_static)) return prefixes;
+  for (const KernelRoute& route : kernel_routes(process)) prefixes.push_back(route.prefix);
+  return prefixes;
+}
+
+Epoch Simulator::new_epoch() {
+  // As on a real machine, epochs grow with time and end in random bits.
+  return Epoch{uint64_t{1} << 60 | ++boots_ << 20 | random_.below(1 << 20)};
+}
+
+std::unique_ptr<SimPlane> Simulator::open_plane(ProcessId process, const Fib& fib) {
+  auto plane = std::make_unique<SimPlane>(
+      fib, tables_[node_of(process)][*instances_[process].table],
+      daemon(process).common().dataplane != DataplaneKind::userspace,
+      [this, &fib](const FibChanges* changes) { note_forwarding_change(fib, changes); });
+  if (planes_have_copies_) plane->keep_copy();
+  return plane;
+}
+
+void Simulator::give_planes_copies() {
+  planes_have_copies_ = true;
+  for (const Instance& instance : instances_) {
+    if (SimPlane* plane = instance.process.plane()) plane->keep_copy();
+  }
+}
+
+void Simulator::run_ended(ProcessId process, const SentMessages& sent) {
+  add_messages(sent_by_ended_, sent);
   streams_.process_ended(process);
 }
 
-void Simulator::wipe_state(ProcessId process) {
-  instances_[process].saved_state.clear();
-  instances_[process].ledger.clear();
+Fib* Simulator::fib(ProcessId process) const {
+  return run_of(process) != nullptr ? &run_of(process)->fib() : nullptr;
+}
+
+bool Simulator::is_in_transition() const {
+  return planes_have_copies_ && std::ranges::any_of(instances_, [](const Instance& instance) {
+           return instance.process.run() != nullptr && instance.process.run()->is_in_transition();
+         });
 }
 
 void Simulator::set_management_cut(NodeId node, bool cut) {
@@ -147,24 +223,14 @@ std::optional<Instant> Simulator::management_arrival(NodeId from, NodeId to) {
   return leaves + (from == to ? kLocalStreamDelay : kDefaultDelay);
 }
 
-void Simulator::report_port(ProcessId process, size_t port, bool carrier) {
-  auto state = port_for(process, instances_[process].ports[port].end);
-  if (!state) return;
-  state->up = carrier;
-  instances_[process].engine->handle_port(*state, now_);
-}
-
 void Simulator::apply_faults(const std::vector<EndId>& ends, const Faults& before) {
   for (const EndId end : ends) {
     wires_[end.link].has_had_faults = true;
     const bool carrier = faults().state(end).carrier;
     if (before.state(end).carrier == carrier) continue;
     at(now_ + kCarrierDetection, [this, where = topology().end(end), carrier] {
-      for (const ProcessId process : processes_at_[where.node]) {
-        if (!instances_[process].engine) continue;
-        report_port(process, where.port, carrier);
-        settle(process);
-      }
+      for (const ProcessId process : processes_at_[where.node])
+        instances_[process].process.handle_carrier(where.port, carrier);
     });
   }
   connectivity_.reset();
@@ -188,37 +254,29 @@ std::optional<Instant> Simulator::stream_arrival(NodeId from, NodeId to, std::op
 }
 
 void Simulator::tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) {
+  Run* run = run_of(process);
+  if (run == nullptr) return;
   ++statistics_.deliveries;
   const Duration before = options_.processor_clock ? options_.processor_clock() : Duration();
-  event(*instances_[process].engine, now_);
+  event(run->engine().lock().get(), now_);
   if (options_.processor_clock) {
     Instant& busy_until = busy_until_[deployment().processes[process].node];
     busy_until = std::max(busy_until, now_) + (options_.processor_clock() - before);
   }
-  settle(process);
+  run->settle();
 }
 
 std::optional<Reply> Simulator::command(ProcessId process, const Words& words) {
-  if (!instances_[process].engine) return std::nullopt;
+  if (run_of(process) == nullptr) return std::nullopt;
   const auto answer = std::make_shared<std::optional<Reply>>();
   submit(process, words, [answer](const Reply& reply) { *answer = reply; });
   wait_until([&] { return answer->has_value(); }, 30s);
   return *answer;
 }
 
-void Simulator::submit(ProcessId process, const Words& words,
-                       const std::function<void(const Reply&)>& answered) {
-  Instance& instance = instances_[process];
-  if (!instance.engine) return;
-  const Reply reply = instance.engine->handle_command(words, Host(), now_);
-  if (reply.deferred) instance.waiting[*reply.deferred] = answered;
-  settle(process);
-  if (!reply.deferred) answered(reply);
-}
-
 Report Simulator::show(ProcessId process, const Words& words) const {
-  if (!instances_[process].engine) return {};
-  return instances_[process].engine->handle_command(words, Host(), now_).report;
+  Run* run = run_of(process);
+  return run != nullptr ? run->engine()->handle_command(words, *run, now_).report : Report();
 }
 
 void Simulator::wait(Duration duration) {
@@ -233,71 +291,42 @@ void Simulator::wait(Duration duration) {
   now_ = until;
 }
 
-void Simulator::handle(const Wake& wake) {
-  Instance& instance = instances_[wake.process];
-  if (instance.wake_at != now_) return;  // An earlier deadline took its place.
-  instance.wake_at = kNever;
-  if (!instance.engine) return;
-  if (instance.engine->poll_deadline() <= now_) instance.engine->handle_deadline(now_);
-  settle(wake.process);
-}
-
 void Simulator::handle(const Arrival& arrival) {
-  Engine* engine = instances_[arrival.to.process].engine.get();
-  if (engine == nullptr || !carries(arrival.from, arrival.to.end)) return;
+  Run* run = run_of(arrival.to.process);
+  if (run == nullptr || !carries(arrival.from, arrival.to.end)) return;
   ++statistics_.deliveries;
-  engine->handle_frame(arrival.to.port, arrival.from_mac, arrival.payload, now_);
-  settle(arrival.to.process);
+  run->engine()->handle_frame(arrival.to.port, arrival.from_mac, arrival.payload, now_);
+  run->settle();
 }
 
-void Simulator::settle(ProcessId process) {
-  Instance& instance = instances_[process];
-  if (instance.fib->has_changes()) note_fib_changes(*instance.fib);
-  if (instance.journal.has_changes()) commit(instance);
-  while (auto polled = instance.engine->poll_output(now_)) {
-    std::visit(Overloaded{
-                   [&](output::Frame& frame) { transmit(process, std::move(frame)); },
-                   [](output::CheckPort&) {},
-                   [&](output::Answer& answer) {
-                     if (const auto waiting = instance.waiting.extract(answer.ticket))
-                       waiting.mapped()(answer.reply);
-                   },
-                   [&](output::SaveState& save) { instance.saved_state = std::move(save.state); },
-                   [&](output::Log& log) {
-                     if (!options_.log) return;
-                     const Process& which = deployment().processes[process];
-                     options_.log(fmt::format("{:11.6f} {} {}: {}", in_seconds(elapsed()),
-                                              topology().nodes[which.node].name, which.program,
-                                              printable(log.text)));
-                   },
-                   [&](output::Write& write) {
-                     statistics_.stream_writes.count(write.data.size());
-                     streams_.carry_out(process, write);
-                   },
-                   [&](auto& other) { streams_.carry_out(process, other); },
-               },
-               *polled);
-  }
-  const Instant deadline = std::max(instance.engine->poll_deadline(), now_);
-  if (deadline < instance.wake_at) queue_.push(instance.wake_at = deadline, Wake{process});
+void Simulator::carry_out(ProcessId process, Output& output) {
+  std::visit(Overloaded{
+                 [&](output::Frame& frame) { transmit(process, std::move(frame)); },
+                 [&](output::Log& log) {
+                   if (!options_.log) return;
+                   options_.log(fmt::format("{:11.6f} {} {}: {}", in_seconds(elapsed()),
+                                            topology().nodes[node_of(process)].name,
+                                            deployment().processes[process].program, printable(log.text)));
+                 },
+                 [&](output::Write& write) {
+                   statistics_.stream_writes.count(write.data.size());
+                   streams_.carry_out(process, write);
+                 },
+                 [&](auto& other) {
+                   if constexpr (requires { streams_.carry_out(process, other); })
+                     streams_.carry_out(process, other);
+                 },
+             },
+             output);
 }
 
-void Simulator::commit(Instance& instance) {
-  for (Record& record : instance.journal.take_changes()) {
-    if (record.value) {
-      instance.ledger[{record.kind, record.key}] = std::move(*record.value);
-    } else {
-      instance.ledger.erase({record.kind, record.key});
-    }
-  }
-}
-
-void Simulator::note_fib_changes(Fib& fib) {
-  const FibChanges changes = fib.take_changes();
+void Simulator::note_forwarding_change(const Fib& fib, const FibChanges* changes) {
   statistics_.last_fib_change = elapsed();
-  if (!changes.groups.empty() || !changes.routes.empty()) statistics_.last_route_change = elapsed();
-  if (!changes.adjacencies.empty() || !changes.groups.empty() || !changes.routes.empty() ||
-      std::ranges::any_of(changes.labels, [&](Label label) { return fib.labels.find(label) != nullptr; })) {
+  if (changes == nullptr) return;
+  const bool routes_changed = !changes->groups.empty() || !changes->routes.empty();
+  if (routes_changed) statistics_.last_route_change = elapsed();
+  if (routes_changed || !changes->adjacencies.empty() ||
+      std::ranges::any_of(changes->labels, [&](Label label) { return fib.labels.find(label) != nullptr; })) {
     statistics_.last_path_change = elapsed();
   }
 }
@@ -323,7 +352,7 @@ void Simulator::transmit(ProcessId process, output::Frame frame) {
 SentMessages Simulator::sent() const {
   SentMessages total = sent_by_ended_;
   for (const Instance& instance : instances_) {
-    if (instance.engine) add_messages(total, instance.engine->sent());
+    if (Run* run = instance.process.run()) add_messages(total, run->engine()->sent());
   }
   return total;
 }

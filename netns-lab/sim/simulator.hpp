@@ -1,8 +1,8 @@
 #pragma once
 
 #include "netns-lab/sim/event_queue.hpp"
-#include "netns-lab/sim/forwarder.hpp"
 #include "netns-lab/sim/medium.hpp"
+#include "netns-lab/sim/sim_process.hpp"
 #include "netns-lab/sim/streams.hpp"
 #include "netns-lab/testbed/oracle.hpp"
 
@@ -31,7 +31,7 @@ struct SimStatistics {
 
 // Drives the production engines, on their real encoded messages, in virtual time. All chance comes from the
 // seed.
-class Simulator final : public Testbed, private Streams::Network {
+class Simulator final : public Testbed, private Streams::Network, private SimProcess::World {
  public:
   static constexpr Duration kDefaultDelay = 1ms;
   static constexpr Duration kCarrierDetection = 200us;
@@ -44,7 +44,9 @@ class Simulator final : public Testbed, private Streams::Network {
   void start_process(ProcessId process) override;
   void end_process(ProcessId process, Ending how) override;
   bool is_running(ProcessId process) const override { return instances_[process].wanted; }
-  void wipe_state(ProcessId process) override;
+  void wipe_state(ProcessId process) override { instances_[process].process.wipe_state(); }
+  void change_setting(ProcessId process, const SettingChange& change) override;
+  void set_static_route(NodeId node, const Prefix& prefix, bool is_present) override;
   std::optional<Reply> command(ProcessId process, const Words& words) override;
   void request(ProcessId process, const Words& words) override {
     submit(process, words, [](const Reply&) {});
@@ -57,16 +59,23 @@ class Simulator final : public Testbed, private Streams::Network {
   std::vector<FlowResult> finish_flows() override;
 
   // Calls back when the answer comes, unless the daemon ends first.
-  void submit(ProcessId process, const Words& words, const std::function<void(const Reply&)>& answered);
+  void submit(ProcessId process, const Words& words, const SimProcess::Answered& answered) {
+    instances_[process].process.submit(words, answered);
+  }
   // For a command that changes nothing, and is answered at once.
   Report show(ProcessId process, const Words& words) const;
   bool is_management_cut(NodeId node) const { return management_cuts_.contains(node); }
 
   Forwarder forwarder() const { return {topology(), tables_, faults()}; }
   const Forwarder::Tables& tables() const { return tables_; }
-  // Null while the process is not running. Tests damage it to prove the checkers.
-  Fib* fib(ProcessId process) const { return instances_[process].fib.get(); }
-  const Daemon& daemon(ProcessId process) const { return *instances_[process].daemon; }
+  // The engine's. Null while the process is not running. Tests damage it to prove the checkers.
+  Fib* fib(ProcessId process) const;
+  // With the settings in force.
+  const Daemon& daemon(ProcessId process) const { return instances_[process].process.daemon(); }
+  // What its settings and its router's static routes tell it to announce.
+  std::vector<Prefix> announced_by(ProcessId process) const;
+  // Whether some data plane has yet to come out of a restart, its own or another's.
+  bool is_in_transition() const;
   const SimStatistics& statistics() const { return statistics_; }
   // By all engines, ended ones included.
   SentMessages sent() const;
@@ -87,17 +96,13 @@ class Simulator final : public Testbed, private Streams::Network {
     std::vector<Listener> listeners;  // The daemons of the same protocol at the link's other ends.
   };
   struct Instance {
-    std::unique_ptr<Daemon> daemon;
-    std::unique_ptr<Fib> fib;
-    std::unique_ptr<Engine> engine;
+    SimProcess process;
     bool wanted = true;
     std::optional<size_t> table;  // Its place among its router's forwarding tables.
     std::vector<Attachment> ports;
-    Instant wake_at = kNever;
-    Bytes saved_state;
-    Journal journal;
-    std::map<std::pair<std::string, int64_t>, Bytes> ledger;
-    std::map<Ticket, std::function<void(const Reply&)>> waiting;
+
+    Instance(ProcessId id, World& world, std::unique_ptr<Daemon> daemon, RouterId router_id)
+        : process(id, world, std::move(daemon), router_id) {}
   };
   struct Wire {
     Impairment properties;
@@ -131,20 +136,29 @@ class Simulator final : public Testbed, private Streams::Network {
   void at(Instant when, std::function<void()> action) override { queue_.push(when, std::move(action)); }
   void tell(ProcessId process, const std::function<void(Engine&, Instant)>& event) override;
 
-  void boot(ProcessId process);
+  Instant now() const override { return now_; }
+  void wake_at(ProcessId process, Instant when) override { queue_.push(when, Wake{process}); }
+  Epoch new_epoch() override;
+  std::vector<Port> interfaces(ProcessId process) const override;
+  std::vector<KernelRoute> kernel_routes(ProcessId process) const override;
+  std::unique_ptr<SimPlane> open_plane(ProcessId process, const Fib& fib) override;
+  void carry_out(ProcessId process, Output& output) override;
+  void run_ended(ProcessId process, const SentMessages& sent) override;
+
+  NodeId node_of(ProcessId process) const { return deployment().processes[process].node; }
+  Run* run_of(ProcessId process) const { return instances_[process].process.run(); }
   void attach(ProcessId process);
-  // Nothing if the daemon does not speak there.
-  std::optional<Port> port_for(ProcessId process, EndId end) const;
-  void report_port(ProcessId process, size_t port, bool carrier);
+  void attach_round(NodeId node);
+  Port interface_at(EndId end) const;
+  // Before anything that may make a plane differ from its FIB.
+  void give_planes_copies();
   bool carries(EndId from, EndId to) const {
     return !wires_[from.link].has_had_faults || faults().carries(from, to);
   }
-  void handle(const Wake& wake);
+  void handle(const Wake& wake) { instances_[wake.process].process.handle_wake(); }
   void handle(const Arrival& arrival);
   static void handle(const std::function<void()>& action) { action(); }
-  void settle(ProcessId process);
-  void note_fib_changes(Fib& fib);
-  static void commit(Instance& instance);
+  void note_forwarding_change(const Fib& fib, const FibChanges* changes);
   void transmit(ProcessId process, output::Frame frame);
   void send_flow_packet(const std::shared_ptr<SimFlow>& flow);
   void move_flow_packet(const std::shared_ptr<SimFlow>& flow, size_t number, Packet packet, int ttl);
@@ -153,7 +167,6 @@ class Simulator final : public Testbed, private Streams::Network {
   Random random_;
   Instant now_;
   EventQueue<Event> queue_;
-  std::vector<Instance> instances_;
   std::vector<std::vector<ProcessId>> processes_at_;
   Forwarder::Tables tables_;
   std::vector<Wire> wires_;
@@ -166,6 +179,9 @@ class Simulator final : public Testbed, private Streams::Network {
   SentMessages sent_by_ended_;
   uint64_t boots_ = 0;
   uint64_t events_ = 0;
+  std::map<NodeId, std::set<Prefix>> static_routes_;
+  bool planes_have_copies_ = false;
+  std::deque<Instance> instances_;  // Last, since a run that ends uses the others.
 };
 
 }  // namespace sb::lab

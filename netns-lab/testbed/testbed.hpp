@@ -39,10 +39,22 @@ struct FlowResult {
   static FlowResult of(std::span<const Duration> sent_at, const std::vector<bool>& arrived);
 };
 
+// What "set" or "delete" says in configure mode.
+struct SettingChange {
+  std::string key;
+  std::optional<std::string> value;
+  bool is_removal = false;
+};
+
 // A running network. Scenarios act on this, so one script serves the namespace lab and the simulator.
 class Testbed {
  public:
-  enum class Ending : uint8_t { stop, kill };
+  enum class Ending : uint8_t {
+    stop,       // SIGTERM.
+    hand_over,  // SIGUSR1: the data plane goes on forwarding for the next run.
+    crash,      // SIGKILL, with the same effect on the data plane.
+    kill,       // SIGKILL too. In the simulator the forwarding state goes, as on the userspace plane.
+  };
   static constexpr Duration kLongestFlow = 10min;
 
   explicit Testbed(Deployment deployment);
@@ -68,6 +80,10 @@ class Testbed {
   virtual bool is_running(ProcessId process) const = 0;
   // As if its state directory had been lost.
   virtual void wipe_state(ProcessId process) = 0;
+  // Commits it, and does not write it. Throws what the daemon answers if it refuses.
+  virtual void change_setting(ProcessId process, const SettingChange& change) = 0;
+  // A route that an operator has put into the router's kernel.
+  virtual void set_static_route(NodeId node, const Prefix& prefix, bool is_present) = 0;
   // Nothing if the daemon is not running.
   virtual std::optional<Reply> command(ProcessId process, const Words& words) = 0;
   // The same, without waiting for the answer.
