@@ -59,7 +59,7 @@ void Router::add_status(Table& status) const {
       .field("addresses", format_addresses(attachment_.addresses()))
       .field("tier", attachment_.tier())
       .field("cloud", settings_.cloud.empty() ? Value() : settings_.cloud)
-      .field("encapsulation", native_ ? "native" : "mpls")
+      .field("encapsulation", settings_.native ? "native" : "mpls")
       .field("problem", problem.empty() ? Value() : problem);
 }
 
