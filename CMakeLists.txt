@@ -23,8 +23,14 @@ set(SB_SHARED ${CMAKE_INSTALL_DATADIR}/switchback)
 
 include(cmake/libraries.cmake)
 include(cmake/helpers.cmake)
+include(cmake/guards.cmake)
 include(cmake/protocol.cmake)
 include(protocols.cmake)
+
+# A folder may include only those before it: libcore's without I/O, libcore's others, and netns-lab's.
+set(SB_PURE_FOLDERS types graph report wire fib topology edge engine link skeleton node)
+set(SB_SYSTEM_FOLDERS os config control netlink devices dataplane runtime)
+set(SB_LAB_FOLDERS topology testbed scenario sim live export bench report cli)
 
 add_library(sb_options INTERFACE)
 target_include_directories(sb_options INTERFACE ${PROJECT_SOURCE_DIR})
@@ -47,13 +53,14 @@ sb_embed(guest_boot kGuestBoot ${PROJECT_SOURCE_DIR}/netns-lab/guest/boot.sh)
 sb_embed(guest_init kGuestInit ${PROJECT_SOURCE_DIR}/netns-lab/guest/init.sh)
 sb_embed(report_style kReportStyle ${PROJECT_SOURCE_DIR}/netns-lab/report/page/style.css)
 
-# What engines may use: no I/O and no clock.
-sb_library(sb_engine
-  DIRECTORIES libcore/types libcore/graph libcore/report libcore/wire libcore/fib libcore/engine libcore/skeleton
-              libcore/link libcore/edge libcore/topology libcore/node
+# What engines may use: no I/O and no clock. They declare their options, and sb_system reads the values.
+list(TRANSFORM SB_PURE_FOLDERS PREPEND libcore/ OUTPUT_VARIABLE pure)
+set(declaring ${PROJECT_SOURCE_DIR}/libcore/config/options.cpp ${PROJECT_SOURCE_DIR}/libcore/config/traffic_class.cpp)
+sb_library(sb_engine DIRECTORIES ${pure} FILES ${declaring}
   USES fmt::fmt nlohmann_json::nlohmann_json proto_link PkgConfig::libsodium)
+sb_require_pure(sb_engine proto_link)
 sb_library(sb_system
-  DIRECTORIES libcore/os libcore/config libcore/control libcore/netlink
+  DIRECTORIES libcore/os libcore/config libcore/control libcore/netlink WITHOUT ${declaring}
   USES sb_engine proto_control CLI11::CLI11 PkgConfig::libmnl PkgConfig::tomlplusplus)
 sb_library(sb_dataplane DIRECTORIES libcore/dataplane USES sb_system PkgConfig::libbpf Threads::Threads)
 sb_library(sb_runtime DIRECTORIES libcore/runtime USES sb_dataplane Boost::headers spdlog::spdlog)
@@ -61,8 +68,6 @@ sb_library(sb_runtime DIRECTORIES libcore/runtime USES sb_dataplane Boost::heade
 sb_library(sb_shell DIRECTORIES sbsh USES sb_system PkgConfig::libedit)
 sb_program(sbsh sbsh/main.cpp sb_shell)
 
-# Each of the lab's folders may use those before it.
-set(SB_LAB_FOLDERS topology testbed scenario sim live export bench report cli)
 set(below sb_dataplane Boost::headers pugixml::pugixml yaml-cpp)
 foreach(folder ${SB_LAB_FOLDERS})
   sb_library(sb_lab_${folder} DIRECTORIES netns-lab/${folder} USES ${below})
@@ -74,6 +79,7 @@ foreach(folder ${SB_PROTOCOLS})
   add_subdirectory(${folder})
 endforeach()
 sb_register_protocols()
+sb_require_layers()
 sb_program(sblab netns-lab/cli/main.cpp sb_lab_cli sb_lab)
 
 include(cmake/package.cmake)

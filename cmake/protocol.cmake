@@ -2,11 +2,11 @@
 #
 #   NAME.proto                 its messages, if it uses protobuf; they are included as "proto/NAME.pb.h"
 #   DAEMON.toml                each daemon's example configuration; a protocol in examples/ needs none
-#   main.cpp                   one for each daemon
+#   main.cpp, daemon.cpp       one of each for each daemon; the latter are the library sb_NAME_daemon
 #   lab/*.cpp                  the library sb_NAME_lab, which defines sb::lab::NAME_protocol()
 #   lab/view.js                its part of the report's page, if it has views
 #   lab/scenarios/*.scenario   each becomes a test in the simulator and on every data plane
-#   any other source           the library sb_NAME
+#   any other source           the engines: the library sb_NAME, which may do no I/O and read no clock
 
 # sb_protocol(NAME [EXCEPT FOLDER...] [ID_ATTRIBUTE KEY])
 #   EXCEPT        folders that its CMakeLists.txt builds by itself
@@ -32,8 +32,11 @@ function(sb_protocol name)
     endif()
   endif()
 
-  sb_library(sb_${name} DIRECTORIES ${here} EXCEPT lab ${ARG_EXCEPT} USES sb_system ${messages})
-  sb_library(sb_${name}_lab DIRECTORIES lab USES sb_${name} sb_lab_report)
+  file(GLOB_RECURSE daemons CONFIGURE_DEPENDS daemon.cpp)
+  sb_library(sb_${name} DIRECTORIES ${here} EXCEPT lab ${ARG_EXCEPT} WITHOUT ${daemons} USES sb_engine ${messages})
+  sb_require_pure(sb_${name} sb_engine proto_link ${messages})
+  sb_library(sb_${name}_daemon FILES ${daemons} USES sb_${name} sb_system)
+  sb_library(sb_${name}_lab DIRECTORIES lab USES sb_${name}_daemon sb_lab_report)
 
   file(GLOB scenarios CONFIGURE_DEPENDS lab/scenarios/*.scenario)
   file(GLOB scripts CONFIGURE_DEPENDS lab/view.js)
@@ -54,7 +57,7 @@ endfunction()
 
 # sb_daemon(PROGRAM MAIN [LIBRARY...]), after sb_protocol()
 function(sb_daemon program main)
-  sb_program(${program} ${main} sb_${SB_PROTOCOL} ${ARGN} sb_runtime)
+  sb_program(${program} ${main} sb_${SB_PROTOCOL}_daemon ${ARGN} sb_runtime)
   set_property(GLOBAL APPEND PROPERTY SB_DAEMONS ${program})
   if(NOT SB_IS_EXAMPLE)
     install(TARGETS ${program})

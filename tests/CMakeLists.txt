@@ -36,6 +36,7 @@ function(sb_test name label)
 endfunction()
 
 add_subdirectory(fuzz)
+add_subdirectory(guards)
 
 set(with_mpls ${CMAKE_CURRENT_SOURCE_DIR}/with-mpls.sh $<TARGET_FILE:sblab>)
 set(conformance $<TARGET_FILE:live_tests> ${some} "[conformance]")

@@ -9,12 +9,14 @@ namespace sb::packaging {
 struct Described {
   std::string name;
   std::unique_ptr<Daemon> daemon;
-  Table commands;  // Its answer to "help".
+  Table commands;                // Its answer to "help".
+  bool takes_interfaces = true;  // It sends hellos, or can be told to.
 };
 
 // Replaces each @NAME@.
 std::string fill_in(std::string text, const std::map<std::string, std::string>& values);
-std::string unit_file(const std::string& unit_template, const Daemon& daemon, const std::string& bin_dir);
+std::string unit_file(const std::string& unit_template, const Described& described,
+                      const std::string& bin_dir);
 
 std::string daemon_man_page(const Described& described);
 std::string shell_man_page(std::span<const Described> daemons);

@@ -8,6 +8,15 @@
 namespace sb::packaging {
 namespace {
 
+bool accepts_interface(const std::string& program, const std::string& example) {
+  try {
+    lab::make_daemon(program)->configure({"--config", example, "--interface", "eth0"});
+  } catch (const Error&) {
+    return false;
+  }
+  return true;
+}
+
 // Those that are installed, by name.
 std::vector<Described> describe_daemons(const std::string& source) {
   std::vector<Described> daemons;
@@ -15,10 +24,13 @@ std::vector<Described> describe_daemons(const std::string& source) {
     if (listing.is_example) continue;
     for (auto& daemon : listing.protocol.daemons()) {
       const std::string name(daemon->description().name);
-      daemon->configure({"--config", fmt::format("{}/{}/{}.toml", source, listing.folder, name)});
+      const std::string example = fmt::format("{}/{}/{}.toml", source, listing.folder, name);
+      daemon->configure({"--config", example});
       Fib fib;
       const Table commands = Management::help(*daemon->start({fib, RouterId{1}, Epoch{1}}));
-      daemons.push_back({name, std::move(daemon), commands});
+      const bool has_interfaces = !daemon->common().interfaces.empty();
+      daemons.push_back(
+          {name, std::move(daemon), commands, has_interfaces || accepts_interface(name, example)});
     }
   }
   std::ranges::sort(daemons, {}, &Described::name);
@@ -35,7 +47,7 @@ void write_tree(const std::string& source, const std::string& output, const std:
   for (const Described& each : daemons) {
     programs.push_back(each.name);
     put(fmt::format("lib/systemd/system/{}.service", each.name),
-        unit_file(os::read_file(source + "/systemd/daemon.service.in"), *each.daemon, bin_dir));
+        unit_file(os::read_file(source + "/systemd/daemon.service.in"), each, bin_dir));
     put(fmt::format("share/man/man8/{}.8", each.name), daemon_man_page(each));
   }
   put("share/man/man1/sbsh.1", shell_man_page(daemons));

@@ -12,11 +12,11 @@ std::string fill_in(std::string text, const std::map<std::string, std::string>& 
 }
 
 // Each daemon gets only what it needs.
-std::string unit_file(const std::string& unit_template, const Daemon& daemon, const std::string& bin_dir) {
-  const Daemon::Description& description = daemon.description();
+std::string unit_file(const std::string& unit_template, const Described& described,
+                      const std::string& bin_dir) {
+  const Daemon::Description& description = described.daemon->description();
   Words capabilities;
-  // A broker speaks only TCP. Every other daemon sends hellos, or can be told to.
-  if (description.name != "hdp-bb") capabilities.emplace_back("CAP_NET_RAW");
+  if (described.takes_interfaces) capabilities.emplace_back("CAP_NET_RAW");
   Words modules;
   Words access;
   if (description.forwards) {

@@ -1,0 +1,6 @@
+set(guards_test ${CMAKE_CURRENT_SOURCE_DIR}/guards_test.sh ${PROJECT_SOURCE_DIR} ${CMAKE_CXX_COMPILER} ${BPF_CLANG})
+sb_test("the build refuses an engine that does I/O or reads a clock" unit ${guards_test} purity)
+sb_test("the build refuses an include against the arrows" unit ${guards_test} includes)
+sb_test("the build refuses a protocol's name in the lab" unit ${guards_test} names)
+sb_test("the build names a missing library's package" unit ${guards_test} libraries)
+sb_test("lint refuses a file that does not compile alone" unit ${guards_test} alone)
