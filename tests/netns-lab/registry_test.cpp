@@ -27,7 +27,7 @@ TEST_CASE("a protocol's messages tell the dissector its number", "[registry]") {
         fmt::format("{}/{}/{}.proto", SWITCHBACK_SOURCE_DIR, listing.folder, listing.protocol.name());
     if (listing.is_example && !os::exists(path)) continue;
     const int number = listing.protocol.daemons().at(0)->description().allocation.number;
-    CHECK_THAT(os::read_file(path), Catch::Contains(fmt::format("// Protocol number: {}\n", number)));
+    CHECK_THAT(os::read_file(path), Contains(fmt::format("// Protocol number: {}\n", number)));
   }
 }
 
