@@ -45,22 +45,4 @@ void Settings::check(CommonSettings& common) {
   common.multipath = rib.multipath > 1;
 }
 
-uint32_t cost_of_bandwidth(Rate bandwidth) {
-  if (bandwidth == Rate{}) return 100;
-  return static_cast<uint32_t>(std::clamp<uint64_t>(100'000'000'000 / raw(bandwidth), 1, kMaxCost));
-}
-
-void LatencyCost::add_sample(Duration round_trip) {
-  const Duration one_way = round_trip / 2;
-  const bool is_first = !average_;
-  // One slow answer, as after a retransmission, counts for little.
-  average_ = is_first ? one_way : (*average_ * 7 + std::min(one_way, *average_ * 2 + 1ms)) / 8;
-  if (is_first || std::chrono::abs(*average_ - published_) > std::max<Duration>(published_ / 4, 1ms))
-    published_ = *average_;
-}
-
-uint32_t LatencyCost::cost() const {
-  return static_cast<uint32_t>(std::clamp<int64_t>(published_ / 10us, 1, kMaxCost));
-}
-
 }  // namespace sb::ipvp

@@ -32,19 +32,4 @@ struct Settings {
   void check(CommonSettings& common);
 };
 
-// Inversely proportional to the bandwidth: 1 at 100 Gbit/s. A link of unknown bandwidth counts as 1 Gbit/s.
-uint32_t cost_of_bandwidth(Rate bandwidth);
-
-// A link's cost by latency, in units of 10 us. It is an average, and moves only when that has moved by a
-// quarter and by a millisecond, so that routes do not follow noise or their own load.
-class LatencyCost {
- public:
-  void add_sample(Duration round_trip);
-  uint32_t cost() const;
-
- private:
-  std::optional<Duration> average_;
-  Duration published_ = 1ms;
-};
-
 }  // namespace sb::ipvp

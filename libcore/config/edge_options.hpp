@@ -6,7 +6,7 @@
 namespace sb {
 
 // The flags of a daemon that redistributes. Its engine must hand the kernel's routes to its Edge, spread what
-// poll_own() gives, and report refused prefixes.
+// poll_own() gives, and log what poll_error() gives.
 class EdgeOptions {
  public:
   void add_to(Options& options);

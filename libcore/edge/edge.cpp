@@ -144,6 +144,10 @@ void Edge::admit(OriginId id, Origin& origin, Bucket bucket) {
   if (const Bucket* held = origin.announcements.find(bucket.index)) learned_ -= held->count;
   const size_t limit = policy_.max_prefixes ? *policy_.max_prefixes : SIZE_MAX;
   if (const size_t room = limit - std::min(limit, learned_); bucket.count > room) {
+    if (refused_ == 0) {
+      error_ = fmt::format(
+          "more than {} prefixes are offered, and the rest are refused; raise --max-prefixes", limit);
+    }
     refused_ += bucket.count - room;
     const std::vector<Prefix> offered = unpack_prefixes(bucket.prefixes).value();
     bucket.prefixes = pack_prefixes(std::span(offered).first(room));
@@ -153,6 +157,8 @@ void Edge::admit(OriginId id, Origin& origin, Bucket bucket) {
   if (origin.is_reached) mark_pending(id, origin, bucket.index);
   origin.announcements.put(std::move(bucket));
 }
+
+std::optional<std::string> Edge::poll_error() { return std::exchange(error_, std::nullopt); }
 
 void Edge::set_reach(OriginId id, Distance distance, Group group) {
   if (id == self_) return;

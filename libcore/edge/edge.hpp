@@ -93,8 +93,10 @@ class Edge {
   std::optional<GroupId> group_of(OriginId id) const;
   std::optional<OriginId> origin_of(GroupId group) const { return routes_.origin_of(group); }
   size_t learned_prefixes() const { return learned_; }
-  // How often a prefix was dropped for the policy's limit. The protocol must report that.
-  uint64_t refused_prefixes() const { return refused_; }
+  uint64_t refused_prefixes() const { return refused_; }  // For the policy's limit.
+  const EdgePolicy& policy() const { return policy_; }
+  // What the protocol must log, once, if its policy has a limit.
+  std::optional<std::string> poll_error();
 
  private:
   using Bucket = Announcements::Bucket;
@@ -129,6 +131,7 @@ class Edge {
   std::map<BucketKey, Bytes> withheld_;
   size_t learned_ = 0;
   uint64_t refused_ = 0;
+  std::optional<std::string> error_;
 };
 
 }  // namespace sb

@@ -229,6 +229,8 @@ TEST_CASE("the edge refuses prefixes beyond its limit, until some go", "[edge]")
   edge.learn(kOriginB, Announcements(networks(8, 8)));
   CHECK(edge.announcements_of(kOriginB).size() == 2);
   CHECK(edge.refused_prefixes() == 6);
+  CHECK_THAT(edge.poll_error().value(), Catch::Contains("more than 10 prefixes"));
+  CHECK_FALSE(edge.poll_error());
   edge.forget(kOriginA);
   edge.learn(kOriginB, Announcements(networks(8, 8)));
   CHECK(edge.learned_prefixes() == 8);

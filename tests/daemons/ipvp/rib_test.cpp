@@ -1,7 +1,7 @@
 #include "daemons/ipvpd/rib.hpp"
 
+#include "daemons/ipvpd/costs.hpp"
 #include "daemons/ipvpd/lab/rounds.hpp"
-#include "daemons/ipvpd/settings.hpp"
 #include "libcore/types/random.hpp"
 #include "tests/support.hpp"
 
