@@ -4,14 +4,18 @@
 #include "daemons/damd/network_view.hpp"
 #include "daemons/damd/outbox.hpp"
 #include "daemons/damd/settings.hpp"
+#include "libcore/edge/edge.hpp"
 
 namespace sb::dam {
+
+inline OriginId origin_id(RouterId egress) { return OriginId{raw(egress)}; }
 
 // What all the trees of one router share.
 struct Context {
   RouterId self;
   Settings settings;
-  Fib& fib;
+  Fib& fib;   // For labels.
+  Edge edge;  // The FEC-to-NHLFE map of 4.1.1.
   LabelPool labels;
   std::function<void(std::string_view)> count;
   Outbox outbox;

@@ -24,7 +24,7 @@ class DamDaemon final : public Daemon {
     };
     if (settings_ != dynamic_cast<const DamDaemon&>(before).settings_ || rates(*this) != rates(before))
       return false;
-    dynamic_cast<Router&>(engine).announce(common().announce, now);
+    dynamic_cast<Router&>(engine).set_policy(common(), now);
     return true;
   }
 

@@ -17,11 +17,6 @@ const Tree* Forest::Generations::active() const {
   return found == trees.end() ? nullptr : found->get();
 }
 
-void Forest::set_own(std::vector<Prefix> own) {
-  routes_.set_own(std::move(own));
-  for_each_tree([](Tree&) {});
-}
-
 bool Forest::has_room_for(const TreeId& id) const {
   const auto found = lineages_.find(id.lineage);
   return found == lineages_.end() || found->second.trees.size() < kMaxGenerations;
@@ -72,7 +67,7 @@ void Forest::forget(RouterId egress, Instant now) {
     changed_.erase(at->first);
     at = lineages_.erase(at);
   }
-  routes_.erase(egress);
+  context_.edge.forget(origin_id(egress));
 }
 
 void Forest::for_each_tree(const std::function<void(Tree&)>& action) {
@@ -93,10 +88,7 @@ void Forest::remove_link(AdjacencyId link, Instant now) {
   reconsider_balance(now);
 }
 
-void Forest::handle_new_view() {
-  for_each_tree(&Tree::handle_new_view);
-  routes_.handle_new_view();
-}
+void Forest::handle_new_view() { for_each_tree(&Tree::handle_new_view); }
 
 void Forest::reconsider_balance(Instant now) {
   if (context_.settings.balance) balance_due_ = std::min(balance_due_, now + kBalanceDelay);
@@ -122,7 +114,7 @@ void Forest::update(Instant now) {
     Generations& generations = lineages_.at(lineage);
     update(generations, now);
     if (generations.trees.empty()) lineages_.erase(lineage);
-    update_routes(lineage.egress);
+    update_reach(lineage.egress);
   }
   context_.threshold = context_.settings.balance_threshold.value_or(
       balance_threshold(lineages_.size(), context_.view->routers(), context_.view->links()));
@@ -158,7 +150,7 @@ void Forest::set_loaded_link(Generations& generations, AdjacencyId link) {
   if (link != kNobody) ++context_.loads[link];
 }
 
-void Forest::update_routes(RouterId egress) {
+void Forest::update_reach(RouterId egress) {
   if (egress == context_.self || context_.settings.transit) return;
   Group group;
   const Tree* ordinary = nullptr;
@@ -171,13 +163,15 @@ void Forest::update_routes(RouterId egress) {
       for (const Dscp dscp : tree->service().dscps) group.classes[dscp] = tree->hops();
     }
   }
+  const OriginId origin = origin_id(egress);
+  const std::optional<uint64_t> distance = context_.view->distance_to(egress);
   // Routes stay while their tree heals.
-  const bool is_healing = routes_.contains(egress) && context_.view->distance_to(egress);
+  const bool is_healing = distance && context_.edge.is_reached(origin);
   if (ordinary != nullptr && (!group.hops.empty() || is_healing)) {
     group.mtu = context_.view->mtu() - ordinary->depth() * kLabelSize;
-    routes_.set(egress, std::move(group), ordinary->egress().prefixes);
+    context_.edge.set_reach(origin, {distance.value_or(Distance::kLastResort)}, std::move(group));
   } else {
-    routes_.erase(egress);
+    context_.edge.lose_reach(origin);
   }
 }
 

@@ -1,8 +1,8 @@
 #pragma once
 
 #include <ranges>
+#include <set>
 
-#include "daemons/damd/routes.hpp"
 #include "daemons/damd/tree.hpp"
 
 namespace sb::dam {
@@ -19,9 +19,8 @@ class Forest {
     const Tree* active() const;
   };
 
-  Forest(Context& context, std::vector<Prefix> own) : context_(context), routes_(context, std::move(own)) {}
+  explicit Forest(Context& context) : context_(context) {}
 
-  void set_own(std::vector<Prefix> own);
   bool has_room_for(const TreeId& id) const;
   // Makes the tree if it is new.
   Tree& open(const TreeId& id, const std::shared_ptr<const Egress>& egress, Instant now);
@@ -42,7 +41,6 @@ class Forest {
   Instant next_deadline() const { return std::min(trees_due_, balance_due_); }
 
   const std::map<Lineage, Generations>& lineages() const { return lineages_; }
-  const Routes& routes() const { return routes_; }
   auto lineages_of(RouterId egress) const {
     return std::ranges::subrange(lineages_.lower_bound({egress, 0}),
                                  lineages_.upper_bound({egress, UINT32_MAX}));
@@ -52,11 +50,10 @@ class Forest {
   void for_each_tree(const std::function<void(Tree&)>& action);
   void update(Generations& generations, Instant now);
   void set_loaded_link(Generations& generations, AdjacencyId link);
-  void update_routes(RouterId egress);
+  void update_reach(RouterId egress);
   void balance();
 
   Context& context_;
-  Routes routes_;
   std::map<Lineage, Generations> lineages_;
   std::set<Lineage> changed_;
   std::set<uint32_t> free_handles_;

@@ -11,9 +11,8 @@ namespace {
 constexpr Duration kPassingAbsence = 1s;
 
 std::shared_ptr<const Egress> egress_of(const pb::LinkState& state) {
-  Egress egress{state.run(), unpack_prefixes(state.prefixes()).value(),
-                static_cast<Creation>(state.creation()), static_cast<Repair>(state.repair())};
-  if (!egress.prefixes.empty()) {
+  Egress egress{state.run(), static_cast<Creation>(state.creation()), static_cast<Repair>(state.repair())};
+  if (!state.prefixes().empty()) {
     egress.services.push_back({"default"});
     for (const pb::Service& service : state.services()) egress.services.push_back(decode_service(service));
   }

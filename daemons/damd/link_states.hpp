@@ -13,7 +13,6 @@ namespace sb::dam {
 // What a router says about its trees. It holds for a whole run.
 struct Egress {
   uint64_t run = 0;
-  std::vector<Prefix> prefixes;
   Creation creation = Creation::edge;
   Repair repair = Repair::backups;
   std::vector<TrafficClass> services;  // The first is for ordinary traffic. None if it announces nothing.

@@ -38,15 +38,19 @@ bool names_every_tree(const pb::Message& message, const Names& names) {
 
 Router::Router(const Startup& startup, const CommonSettings& common, const Settings& settings)
     : RouterEngine(kAllocation, startup, common.hello_interval),
-      context_{startup.router_id, settings, startup.fib, LabelPool(startup.fib, kAllocation.labels),
+      context_{startup.router_id,
+               settings,
+               startup.fib,
+               Edge(startup.fib, origin_id(startup.router_id), common),
+               LabelPool(startup.fib, kAllocation.labels),
                [this](std::string_view counter) { count(counter); }},
       database_(startup.router_id, context_.outbox),
-      forest_(context_, common.announce) {
+      forest_(context_) {
   context_.labels.inherit(earlier_label_extent(startup), startup.now);
   own_state_.set_router(raw(router_id()));
   own_state_.set_run(raw(epoch()));
   own_state_.set_transit(settings.transit);
-  own_state_.set_prefixes(pack_prefixes(common.announce));
+  own_state_.set_prefixes(context_.edge.poll_own()->pack());
   own_state_.set_creation(raw(settings.creation));
   own_state_.set_repair(raw(settings.repair));
   for (const TrafficClass& service : settings.services) encode_service(service, *own_state_.add_services());
@@ -58,11 +62,12 @@ Router::Router(const Startup& startup, const CommonSettings& common, const Setti
 }
 
 // Prefixes are fixed for a run, so this starts another, and the network holds still as for a restart.
-void Router::announce(const std::vector<Prefix>& prefixes, Instant now) {
-  if (own_state_.prefixes() == pack_prefixes(prefixes)) return;
+void Router::set_policy(const EdgePolicy& policy, Instant now) {
+  context_.edge.set_policy(policy);
+  const Announcements* own = context_.edge.poll_own();
+  if (own == nullptr) return;
   begin_hold(now);
-  own_state_.set_prefixes(pack_prefixes(prefixes));
-  forest_.set_own(prefixes);
+  own_state_.set_prefixes(own->pack());
   start_run(own_state_.run() + 1, now);
   finish(now);
 }
@@ -151,7 +156,10 @@ void Router::handle_link_state(AdjacencyId from, const pb::LinkState& state, Ins
       break;
   }
   const LinkStates::Change change = database_.spread(state, from);
-  if (change == LinkStates::Change::new_run) forest_.forget(origin, now);
+  if (change == LinkStates::Change::new_run) {
+    forest_.forget(origin, now);
+    context_.edge.learn(origin_id(origin), Announcements::unpack(state.prefixes()).value());
+  }
   if (change != LinkStates::Change::refreshed) note_topology_change(now);
 }
 
@@ -302,7 +310,7 @@ void Router::add_commands(std::vector<Command>& commands) {
   commands.push_back({"show load", "How many trees leave by each link",
                       [this](const Call&) { return Report{load_view(context_, neighbors())}; }});
   commands.push_back({"show topology", "The link-state database",
-                      [this](const Call&) { return Report{topology_view(database_, *context_.view)}; }});
+                      [this](const Call&) { return Report{topology_view(database_, context_)}; }});
   commands.push_back({"rebuild trees", "Replace this router's trees now", [this](const Call& call) {
                         if (own_state_.prefixes().empty())
                           throw Error("this router roots no tree; start it with --announce");
@@ -312,8 +320,8 @@ void Router::add_commands(std::vector<Command>& commands) {
                       }});
 }
 
-void Router::explain_route(const Prefix& prefix, GroupId /*group*/, Table& route) const {
-  explain_tree(forest_, prefix, route);
+void Router::explain_route(const Prefix& /*prefix*/, GroupId group, Table& route) const {
+  explain_tree(forest_, static_cast<RouterId>(context_.edge.origin_of(group).value()), route);
 }
 
 void Router::add_status(Table& status) const {

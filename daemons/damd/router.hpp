@@ -13,7 +13,7 @@ class Router final : public RouterEngine {
  public:
   Router(const Startup& startup, const CommonSettings& common, const Settings& settings);
 
-  void announce(const std::vector<Prefix>& prefixes, Instant now);
+  void set_policy(const EdgePolicy& policy, Instant now);
   bool is_converged() const override {
     return !timers_.is_running(Timer::rebuild) && !timers_.is_running(Timer::reclaim);
   }

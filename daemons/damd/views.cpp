@@ -59,8 +59,7 @@ Completions egress_completions(const Forest& forest) {
   return completions;
 }
 
-void explain_tree(const Forest& forest, const Prefix& prefix, Table& route) {
-  const RouterId egress = forest.routes().egress_of(prefix);
+void explain_tree(const Forest& forest, RouterId egress, Table& route) {
   const auto found = forest.lineages().find({egress, 0});
   const Tree* tree = found != forest.lineages().end() ? found->second.active() : nullptr;
   route.field("egress", to_string(egress));
@@ -78,14 +77,14 @@ Table load_view(const Context& context, const NeighborTable& neighbors) {
   return table;
 }
 
-Table topology_view(const LinkStates& database, const NetworkView& view) {
+Table topology_view(const LinkStates& database, const Context& context) {
   Table table{"topology", {"router", "distance", "sequence", "transit", "prefixes", "neighbors"}};
   for (const auto& [router, entry] : database.all()) {
     Words links;
     for (const pb::LinkState::Link& link : entry.state.links())
       links.push_back(fmt::format("{} cost {}", to_string(RouterId{link.neighbor()}), link.cost()));
-    table.add_row({to_string(router), view.distance_to(router), entry.state.sequence(), entry.state.transit(),
-                   entry.egress->prefixes.size(), links});
+    table.add_row({to_string(router), context.view->distance_to(router), entry.state.sequence(),
+                   entry.state.transit(), context.edge.announcements_of(origin_id(router)).size(), links});
   }
   return table;
 }

@@ -12,8 +12,8 @@ Table trees_view(const Forest& forest, const Context& context);
 Table heights_view(const Forest& forest, RouterId egress, const NeighborTable& neighbors);
 Completions egress_completions(const Forest& forest);
 // Adds the tree that carries a prefix's ordinary traffic to a "show route" record.
-void explain_tree(const Forest& forest, const Prefix& prefix, Table& route);
+void explain_tree(const Forest& forest, RouterId egress, Table& route);
 Table load_view(const Context& context, const NeighborTable& neighbors);
-Table topology_view(const LinkStates& database, const NetworkView& view);
+Table topology_view(const LinkStates& database, const Context& context);
 
 }  // namespace sb::dam

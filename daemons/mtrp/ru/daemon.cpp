@@ -13,7 +13,7 @@ class RuDaemon final : public Daemon {
   }
 
   bool update(Engine& engine, const Program& /*before*/, Instant now) const override {
-    dynamic_cast<RouterUnit&>(engine).announce(common().announce, now);
+    dynamic_cast<RouterUnit&>(engine).set_policy(common(), now);
     return true;
   }
 };

@@ -13,14 +13,17 @@ constexpr uint32_t kMaxControlHops = 4096;
 
 RouterUnit::RouterUnit(const Startup& startup, const CommonSettings& settings)
     : MtrpEngine(startup, settings.hello_interval, kRouterRole),
-      prefixes_(pack_prefixes(settings.announce)),
-      tables_(startup.fib, settings.announce) {
+      edge_(startup.fib, origin_id(startup.epoch), settings, TableStore::kEdgeTraits),
+      prefixes_(edge_.poll_own()->pack()),
+      tables_(startup.fib, edge_) {
   listen(LocalEndpoint{std::string(kLocalSocket)});
 }
 
-void RouterUnit::announce(const std::vector<Prefix>& prefixes, Instant now) {
-  if (const Bytes packed = pack_prefixes(prefixes); std::exchange(prefixes_, packed) == packed) return;
-  tables_.set_own(prefixes);
+void RouterUnit::set_policy(const EdgePolicy& policy, Instant now) {
+  edge_.set_policy(policy);
+  const Announcements* own = edge_.poll_own();
+  if (own == nullptr) return;
+  prefixes_ = own->pack();
   report_soon(now);
 }
 

@@ -13,7 +13,7 @@ class RouterUnit final : public MtrpEngine {
  public:
   RouterUnit(const Startup& startup, const CommonSettings& settings);
 
-  void announce(const std::vector<Prefix>& prefixes, Instant now);
+  void set_policy(const EdgePolicy& policy, Instant now);
   bool is_converged() const override { return tables_.active() != Generation{}; }
   void handle_drops(uint64_t packets, Instant now) override;
 
@@ -45,7 +45,8 @@ class RouterUnit final : public MtrpEngine {
   void report();
   void tell_unit(std::string_view type, proto::mtrp::FromRouter& body);
 
-  Bytes prefixes_;
+  Edge edge_;
+  Bytes prefixes_;  // Our own, as each report has them.
   TableStore tables_;
   Units units_;
   Timers<Timer> timers_;

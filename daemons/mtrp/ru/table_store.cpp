@@ -1,7 +1,5 @@
 #include "daemons/mtrp/ru/table_store.hpp"
 
-#include <set>
-
 #include "libcore/topology/link.hpp"
 
 namespace sb::mtrp {
@@ -35,11 +33,6 @@ std::optional<LabelEntries> decode_entries(std::span<const uint32_t> words, cons
 }
 
 }  // namespace
-
-TableStore::TableStore(Fib& fib, std::vector<Prefix> own_prefixes)
-    : fib_(fib), own_prefixes_(std::move(own_prefixes)) {
-  std::ranges::sort(own_prefixes_);
-}
 
 bool TableStore::apply(const Update& update) {
   if (update.bank() >= kBanks || update.generation() == 0 || !Update::Step_IsValid(update.step()))
@@ -96,43 +89,36 @@ std::shared_ptr<const TableStore::Directory> TableStore::directory_for(const Upd
   if (!wire::parse(message, update.directory()) || message.routers().empty()) return nullptr;
   Directory directory;
   for (const auto& router : message.routers()) {
-    auto prefixes = unpack_prefixes(router.prefixes());
-    if (!prefixes) return nullptr;
-    directory.push_back({Epoch{router.epoch()}, std::move(*prefixes)});
+    auto announcements = Announcements::unpack(router.prefixes());
+    if (!announcements) return nullptr;
+    directory.push_back(
+        {origin_id(Epoch{router.epoch()}), RouterId{router.router_id()}, std::move(*announcements)});
   }
   return std::make_shared<const Directory>(std::move(directory));
 }
 
 void TableStore::activate(const Held& held) {
   active_ = held.generation;
-  struct Origin {
-    uint64_t distance;
-    GroupId group;
-  };
-  std::unordered_map<Prefix, Origin> nearest;
-  std::map<Epoch, GroupId> previous_groups = std::exchange(groups_, {});
+  const Directory& directory = *held.directory;
+  std::set<OriginId> gone = std::exchange(reached_, {});
+  std::vector<std::pair<uint32_t, Group>> ways;
   for (uint32_t index = 0; index < held.scheme.routers; ++index) {
-    const Destination& destination = (*held.directory)[index];
+    const Destination& destination = directory[index];
     auto group = group_for(held, index);
-    if (!group || destination.prefixes.empty() || groups_.contains(destination.epoch)) continue;
-    const auto previous = previous_groups.extract(destination.epoch);
-    const GroupId id = groups_[destination.epoch] = previous ? previous.mapped() : GroupId{++last_group_};
-    fib_.groups.set(id, std::move(*group));
-    const Origin origin{held.tables.distances(static_cast<int>(index)), id};
-    for (const Prefix& prefix : destination.prefixes) {
-      if (std::ranges::binary_search(own_prefixes_, prefix)) continue;
-      Origin& best = nearest.try_emplace(prefix, origin).first->second;
-      if (origin.distance < best.distance) best = origin;
-    }
+    if (!group || destination.announcements.empty() || reached_.contains(destination.origin)) continue;
+    reached_.insert(destination.origin);
+    gone.erase(destination.origin);
+    ways.emplace_back(index, std::move(*group));
   }
-
-  std::vector<Prefix> withdrawn;
-  for (const auto& [prefix, group] : fib_.routes().entries()) {
-    if (!nearest.contains(prefix)) withdrawn.push_back(prefix);
+  // These go first, so that a restarted router does not contest its prefixes with its earlier run.
+  for (const OriginId origin : gone) edge_.forget(origin);
+  for (auto& [index, group] : ways) {
+    const Destination& destination = directory[index];
+    edge_.learn(destination.origin, destination.announcements);
+    edge_.set_reach(destination.origin, {held.tables.distances(static_cast<int>(index)), raw(destination.id)},
+                    std::move(group));
   }
-  for (const Prefix& prefix : withdrawn) fib_.erase_route(prefix);
-  for (const auto& [prefix, origin] : nearest) fib_.set_route(prefix, origin.group);
-  for (const auto& [epoch, group] : previous_groups) fib_.groups.erase(group);
+  edge_.apply_own_prefixes();
 }
 
 // A packet that enters here goes where one in transit would.
@@ -194,10 +180,10 @@ uint32_t TableStore::stranded() const {
 void TableStore::explain(GroupId group, Table& route) const {
   const auto* held =
       std::ranges::find_if(banks_, [&](const auto& bank) { return bank && bank->generation == active_; });
-  const auto owner = std::ranges::find_if(groups_, [&](const auto& entry) { return entry.second == group; });
-  if (held == banks_.end() || owner == groups_.end()) return;
+  const std::optional<OriginId> origin = edge_.origin_of(group);
+  if (held == banks_.end() || !origin) return;
   const Directory& directory = *(*held)->directory;
-  const auto index = std::ranges::find(directory, owner->first, &Destination::epoch) - directory.begin();
+  const auto index = std::ranges::find(directory, *origin, &Destination::origin) - directory.begin();
   Words topologies;
   for (const Hop& hop : fib_.groups.entries().at(group).hops) {
     topologies.push_back(

@@ -1,20 +1,26 @@
 #pragma once
 
+#include <set>
+
 #include "daemons/mtrp/common/protocol.hpp"
+#include "libcore/edge/edge.hpp"
 #include "proto/mtrp.pb.h"
 
 namespace sb::mtrp {
 
-// A router's generations of tables, and the FIB that they make.
+inline OriginId origin_id(Epoch router) { return OriginId{raw(router)}; }
+
+// A router's generations of tables. They give the FIB its labels, and tell the edge how routers are reached.
 //
 // Staging installs a generation's labels beside the others. Activating makes entering packets use them. A
 // packet stays in the generation that it entered in, so a change of tables can neither lose nor loop it.
 class TableStore {
  public:
-  TableStore(Fib& fib, std::vector<Prefix> own_prefixes);
+  // What the edge must have: a change of our own prefixes counts from the next generation on.
+  static constexpr EdgeTraits kEdgeTraits{.defers_own_prefixes = true};
 
-  // Sorted. They count from the next generation on.
-  void set_own(const std::vector<Prefix>& prefixes) { own_prefixes_ = prefixes; }
+  TableStore(Fib& fib, Edge& edge) : fib_(fib), edge_(edge) {}
+
   // Returns false, and changes nothing, if the update is malformed.
   bool apply(const proto::mtrp::RouteDatabaseUpdate& update);
   proto::mtrp::Acknowledgement acknowledgement() const;
@@ -30,8 +36,9 @@ class TableStore {
 
  private:
   struct Destination {
-    Epoch epoch;
-    std::vector<Prefix> prefixes;
+    OriginId origin;
+    RouterId id;
+    Announcements announcements;
   };
   using Directory = std::vector<Destination>;
 
@@ -52,11 +59,10 @@ class TableStore {
   void retire(std::optional<Held>& bank);
 
   Fib& fib_;
-  std::vector<Prefix> own_prefixes_;  // Sorted.
+  Edge& edge_;
   std::array<std::optional<Held>, kBanks> banks_;
   Generation active_{};
-  std::map<Epoch, GroupId> groups_;  // A destination keeps its group, so its routes are never rewritten.
-  uint32_t last_group_ = 0;
+  std::set<OriginId> reached_;  // By the active generation.
 };
 
 }  // namespace sb::mtrp

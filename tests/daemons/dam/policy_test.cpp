@@ -82,6 +82,7 @@ TEST_CASE("DAM: a prefix that several routers announce goes to the nearest, and 
   };
   CHECK(network.fib("r1").lookup(parse_address("192.0.2.1")) == nullptr);
   CHECK(goes_to("r2", "r1"));
+  CHECK(goes_to("r3", "r1"));  // Of two as near, the lower id.
   CHECK(goes_to("r4", "r5"));
   network.cut("r1", "r2");
   network.require_sound();

@@ -68,6 +68,8 @@ TEST_CASE("a prefix that several routers announce goes to the nearest, and not a
   };
   CHECK(group_at(0, parse_address("192.0.2.1")) == nullptr);
   CHECK(group_at(1, parse_address("192.0.2.1")) == group_at(1, lab::loopback_address(0, Family::ipv4)));
+  // Of two as near, the lower id.
+  CHECK(group_at(2, parse_address("192.0.2.1")) == group_at(2, lab::loopback_address(0, Family::ipv4)));
   CHECK(group_at(3, parse_address("192.0.2.1")) == group_at(3, lab::loopback_address(4, Family::ipv4)));
 }
 
@@ -119,9 +121,31 @@ TEST_CASE("MTRP converges over links that lose a fifth of their frames") {
       simulator.wait_until([&] { return simulator.undelivered(simulator.connected_pairs()).empty(); }, 20s));
 }
 
+TEST_CASE("a router routes a prefix that it has withdrawn only from the next tables on") {
+  const Prefix shared = parse_prefix("10.0.0.0/8");
+  Fib fib;
+  Edge edge(fib, OriginId{1}, {.announce = {shared}}, mtrp::TableStore::kEdgeTraits);
+  mtrp::TableStore store(fib, edge);
+  const auto activate = [&](uint32_t generation) {
+    auto update = update_with({0, 0, 1, 7, 0});
+    update.set_generation(generation);
+    update.set_bank(generation);
+    REQUIRE(store.apply(update));
+    update.set_step(proto::mtrp::RouteDatabaseUpdate::ACTIVATE);
+    REQUIRE(store.apply(update));
+  };
+  activate(1);
+  CHECK(fib.routes().find(shared) == nullptr);
+  edge.set_policy({});
+  CHECK(fib.routes().find(shared) == nullptr);
+  activate(2);
+  CHECK(fib.routes().find(shared) != nullptr);
+}
+
 TEST_CASE("a malformed table changes nothing") {
   Fib fib;
-  mtrp::TableStore store(fib, {});
+  Edge edge(fib, {}, {});
+  mtrp::TableStore store(fib, edge);
   for (const auto& update : {update_with({0, 0}), update_with({0, 1, 0}), update_with({0, 0, 1, 1}),
                              update_with({0, 0, 1, 0, 1}), update_with({1U << 30, 0, 0}),
                              update_with({0, 0, 1, 1, 1U << 30}), update_with({0, 0, 0, 0, 0, 5})}) {
