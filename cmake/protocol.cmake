@@ -2,7 +2,8 @@
 #
 #   NAME.proto                 its messages, if it uses protobuf; they are included as "proto/NAME.pb.h"
 #   DAEMON.toml                each daemon's example configuration; a protocol in examples/ needs none
-#   main.cpp, daemon.cpp       one of each for each daemon; the latter are the library sb_NAME_daemon
+#   main.cpp                   one for each daemon
+#   daemon.cpp                 each Daemon, unless it is all in a header: the library sb_NAME_daemon
 #   lab/*.cpp                  the library sb_NAME_lab, which defines sb::lab::NAME_protocol()
 #   lab/view.js                its part of the report's page, if it has views
 #   lab/scenarios/*.scenario   each becomes a test in the simulator and on every data plane
@@ -35,7 +36,12 @@ function(sb_protocol name)
   file(GLOB_RECURSE daemons CONFIGURE_DEPENDS daemon.cpp)
   sb_library(sb_${name} DIRECTORIES ${here} EXCEPT lab ${ARG_EXCEPT} WITHOUT ${daemons} USES sb_engine ${messages})
   sb_require_pure(sb_${name} sb_engine proto_link ${messages})
-  sb_library(sb_${name}_daemon FILES ${daemons} USES sb_${name} sb_system)
+  if(daemons)
+    sb_library(sb_${name}_daemon FILES ${daemons} USES sb_${name} sb_system)
+  else()
+    add_library(sb_${name}_daemon INTERFACE)
+    target_link_libraries(sb_${name}_daemon INTERFACE sb_${name} sb_system)
+  endif()
   sb_library(sb_${name}_lab DIRECTORIES lab USES sb_${name}_daemon sb_lab_report)
 
   file(GLOB scenarios CONFIGURE_DEPENDS lab/scenarios/*.scenario)
