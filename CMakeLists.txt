@@ -48,7 +48,7 @@ target_link_options(sb_options INTERFACE LINKER:--as-needed LINKER:--gc-sections
 sb_proto(link ${PROJECT_SOURCE_DIR}/proto)
 sb_proto(control ${PROJECT_SOURCE_DIR}/proto)
 sb_bpf(forward kForward ${PROJECT_SOURCE_DIR}/libcore/dataplane/bpf/forward.bpf.c)
-sb_bpf(tally kTally ${PROJECT_SOURCE_DIR}/libcore/dataplane/kernel/tally.bpf.c)
+sb_bpf(tally kTally ${PROJECT_SOURCE_DIR}/libcore/dataplane/kernel/mpls/tally.bpf.c)
 sb_embed(guest_boot kGuestBoot ${PROJECT_SOURCE_DIR}/netns-lab/guest/boot.sh)
 sb_embed(guest_init kGuestInit ${PROJECT_SOURCE_DIR}/netns-lab/guest/init.sh)
 sb_embed(report_style kReportStyle ${PROJECT_SOURCE_DIR}/netns-lab/report/page/style.css)
@@ -62,7 +62,13 @@ sb_require_pure(sb_engine proto_link)
 sb_library(sb_system
   DIRECTORIES libcore/os libcore/config libcore/control libcore/netlink WITHOUT ${declaring}
   USES sb_engine proto_control CLI11::CLI11 PkgConfig::libmnl PkgConfig::tomlplusplus)
-sb_library(sb_dataplane DIRECTORIES libcore/dataplane USES sb_system PkgConfig::libbpf Threads::Threads)
+sb_library(sb_devices DIRECTORIES libcore/devices USES sb_system PkgConfig::libnl-route-3.0)
+# Apart from the planes that switch labels, so that a daemon without labels links none of their libraries.
+set(label_planes bpf kernel/mpls labelled userspace)
+list(TRANSFORM label_planes PREPEND libcore/dataplane/)
+sb_library(sb_ip_plane DIRECTORIES libcore/dataplane EXCEPT ${label_planes} USES sb_system)
+sb_library(sb_dataplane DIRECTORIES ${label_planes}
+  USES sb_ip_plane sb_devices PkgConfig::libbpf PkgConfig::libnftnl Threads::Threads)
 sb_library(sb_runtime DIRECTORIES libcore/runtime USES sb_dataplane Boost::headers spdlog::spdlog)
 
 sb_library(sb_shell DIRECTORIES sbsh USES sb_system PkgConfig::libedit)

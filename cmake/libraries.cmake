@@ -46,6 +46,8 @@ sb_find_package(yaml-cpp libyaml-cpp-dev)
 sb_find_module(libbpf libbpf-dev)
 sb_find_module(libedit libedit-dev)
 sb_find_module(libmnl libmnl-dev)
+sb_find_module(libnftnl libnftnl-dev)
+sb_find_module(libnl-route-3.0 libnl-route-3-dev)
 sb_find_module(libsodium libsodium-dev)
 sb_find_module(tomlplusplus libtomlplusplus-dev)
 

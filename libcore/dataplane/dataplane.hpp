@@ -29,6 +29,12 @@ struct ChosenDataplane {
 };
 
 // It works in the calling thread's network namespace. The FIB must outlive the plane.
+using DataplaneOpener = ChosenDataplane (*)(DataplaneKind kind, const DataplaneSettings& settings,
+                                            const Fib& fib);
+
+// For any protocol.
 ChosenDataplane open_dataplane(DataplaneKind kind, const DataplaneSettings& settings, const Fib& fib);
+// What that comes to for a protocol without labels. This one needs neither libbpf, libnl nor libnftnl.
+ChosenDataplane open_ip_dataplane(DataplaneKind kind, const DataplaneSettings& settings, const Fib& fib);
 
 }  // namespace sb

@@ -1,22 +1,17 @@
 #include "libcore/dataplane/host_settings.hpp"
 
-#include <linux/pkt_sched.h>
-
 #include <bit>
 
 #include "libcore/dataplane/borrowings.hpp"
-#include "libcore/netlink/links.hpp"
 #include "libcore/types/units.hpp"
 
-// A key is "sysctl:PATH", "clsact:INDEX" or "gso_max_segs:INDEX".
+// A key is "sysctl:PATH", or a PortSetting's "NAME:INDEX".
 
 namespace sb {
 namespace {
 
-tcmsg clsact_header(PortId port) {
-  return {.tcm_ifindex = static_cast<int>(raw(port)),
-          .tcm_handle = TC_H_MAKE(TC_H_CLSACT, 0),
-          .tcm_parent = TC_H_CLSACT};
+std::string key_of(const PortSetting& setting, PortId port) {
+  return fmt::format("{}:{}", setting.name, raw(port));
 }
 
 PortId index_in(std::string_view text) {
@@ -38,7 +33,8 @@ std::string filter_path(const std::string& interface) { return "net/ipv4/conf/" 
 
 }  // namespace
 
-HostSettings::HostSettings(const DataplaneSettings& settings) : settings_(settings) {}
+HostSettings::HostSettings(const DataplaneSettings& settings, std::span<const PortSetting> port_settings)
+    : settings_(settings), port_settings_(port_settings) {}
 
 HostSettings::~HostSettings() {
   if (!stays_) give_back([](const std::string&) { return true; });
@@ -87,11 +83,12 @@ void HostSettings::grow_label_table(Label highest) {
   }
 }
 
-void HostSettings::add_clsact(PortId port) { want(fmt::format("clsact:{}", raw(port)), "1"); }
+void HostSettings::set(const PortSetting& setting, PortId port, const std::string& value) {
+  want(key_of(setting, port), value);
+}
 
-void HostSettings::limit_to_wire_size_frames(PortId port) {
-  const std::string key = fmt::format("gso_max_segs:{}", raw(port));
-  if (!wanted_.contains(key)) want(key, "1");
+bool HostSettings::has_set(const PortSetting& setting, PortId port) const {
+  return wanted_.contains(key_of(setting, port));
 }
 
 bool HostSettings::add_port(const Port& port) {
@@ -252,43 +249,21 @@ std::optional<std::string> HostSettings::read(const std::string& key) {
   if (kind == "sysctl") return read_sysctl(std::string(subject));
   const auto link = netlink::find_link(netlink_, index_in(subject));
   if (!link) return std::nullopt;
-  // Asking for one qdisc means listing those of all interfaces, so write() finds out instead.
-  return kind == "gso_max_segs" ? std::to_string(link->gso_max_segs) : "0";
+  return port_setting(kind).read(*link);
 }
 
 // Returns false if it turns out to be so already.
 bool HostSettings::write(const std::string& key, const std::string& value) {
   const auto [kind, subject] = split_once(key, ':');
-  if (kind == "clsact") return write_clsact(index_in(subject), value == "1");
-  if (kind == "sysctl") {
-    os::write_file("/proc/sys/" + std::string(subject), value);
-  } else {
-    netlink::Batch batch;
-    netlink::change_link(batch, index_in(subject))
-        .put(IFLA_GSO_MAX_SEGS, static_cast<uint32_t>(parse_integer(value, 0, UINT32_MAX)));
-    netlink_.require(batch, "cannot set gso_max_segs");
-  }
+  if (kind != "sysctl") return port_setting(kind).write(netlink_, index_in(subject), value);
+  os::write_file("/proc/sys/" + std::string(subject), value);
   return true;
 }
 
-bool HostSettings::write_clsact(PortId port, bool present) {
-  netlink::Batch batch;
-  if (present) {
-    batch.add(RTM_NEWQDISC, NLM_F_CREATE | NLM_F_EXCL, clsact_header(port)).put_text(TCA_KIND, "clsact");
-    const auto failures = netlink_.send(batch);
-    if (!failures.empty() && failures.front().error != EEXIST)
-      throw failures.front().to_error("cannot add a clsact qdisc");
-    return failures.empty();
-  }
-  bool in_use = false;  // By a filter that somebody else has added since.
-  for (const uint32_t direction : {TC_H_MIN_INGRESS, TC_H_MIN_EGRESS}) {
-    const tcmsg filters{.tcm_ifindex = static_cast<int>(raw(port)),
-                        .tcm_parent = TC_H_MAKE(TC_H_CLSACT, direction)};
-    netlink_.dump(RTM_GETTFILTER, filters, [&](const nlmsghdr&) { in_use = true; });
-  }
-  if (in_use) return false;
-  batch.add(RTM_DELQDISC, 0, clsact_header(port));
-  return netlink_.send(batch).empty();
+const PortSetting& HostSettings::port_setting(std::string_view name) const {
+  const auto found = std::ranges::find(port_settings_, name, &PortSetting::name);
+  if (found == port_settings_.end()) throw Error("unknown setting {}", quote(name));
+  return *found;
 }
 
 }  // namespace sb

@@ -2,15 +2,25 @@
 
 #include "libcore/dataplane/dataplane.hpp"
 #include "libcore/dataplane/kernel_watch.hpp"
+#include "libcore/netlink/links.hpp"
 
 namespace sb {
+
+// A setting of an interface that is no sysctl.
+struct PortSetting {
+  std::string_view name;  // In the ledger.
+  std::string (*read)(const netlink::Link& link);
+  // Returns false if it turns out to be so already.
+  bool (*write)(netlink::Socket& socket, PortId port, const std::string& value);
+};
 
 // Kernel settings that a data plane borrows. The daemons of a router share a ledger in the run directory with
 // each setting's original value and its users, so the last to leave restores it, even after a crash and
 // restart.
 class HostSettings {
  public:
-  explicit HostSettings(const DataplaneSettings& settings);
+  // `port_settings` are all that this run may set, and that an earlier run may have set.
+  explicit HostSettings(const DataplaneSettings& settings, std::span<const PortSetting> port_settings = {});
   HostSettings(const HostSettings&) = delete;
   HostSettings& operator=(const HostSettings&) = delete;
   ~HostSettings();
@@ -24,8 +34,8 @@ class HostSettings {
   void set_sysctl(const std::string& path, const std::string& value);
   // For good: shrinking the table would delete other programs' label routes.
   void grow_label_table(Label highest);
-  void add_clsact(PortId port);
-  void limit_to_wire_size_frames(PortId port);
+  void set(const PortSetting& setting, PortId port, const std::string& value);
+  bool has_set(const PortSetting& setting, PortId port) const;
 
   // Makes the settings that every port needs, and says so, if it is new. Otherwise follows its name.
   bool add_port(const Port& port);
@@ -52,9 +62,10 @@ class HostSettings {
   std::optional<PortId> port_of(std::string_view key) const;
   std::optional<std::string> read(const std::string& key);
   bool write(const std::string& key, const std::string& value);
-  bool write_clsact(PortId port, bool present);
+  const PortSetting& port_setting(std::string_view name) const;
 
   DataplaneSettings settings_;
+  std::span<const PortSetting> port_settings_;
   netlink::Socket netlink_;
   std::map<std::string, std::string> wanted_;
   std::map<PortId, std::string> names_;

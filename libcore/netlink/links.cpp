@@ -2,14 +2,9 @@
 
 #include <linux/if.h>
 #include <linux/if_arp.h>
-#include <linux/veth.h>
-
-#include "libcore/os/socket.hpp"
 
 namespace sb::netlink {
 namespace {
-
-ifinfomsg link_header(PortId port) { return {.ifi_index = static_cast<int>(raw(port))}; }
 
 std::optional<Link> query_link(Socket& socket, Batch& batch) {
   batch.tolerate(ENODEV);
@@ -17,14 +12,6 @@ std::optional<Link> query_link(Socket& socket, Batch& batch) {
   socket.require(batch, "cannot read an interface",
                  [&](const nlmsghdr& message) { link = parse_link(message); });
   return link;
-}
-
-void put_veth_end(Message& message, const VethEnd& end, uint32_t mtu) {
-  message.put_text(IFLA_IFNAME, end.name).put(IFLA_MTU, mtu);
-  // Otherwise each end gets a queue for every processor, and resizing them waits for RCU.
-  message.put(IFLA_NUM_TX_QUEUES, uint32_t{1}).put(IFLA_NUM_RX_QUEUES, uint32_t{1});
-  if (end.mac != MacAddress{}) message.put(IFLA_ADDRESS, end.mac.bytes);
-  if (end.name_space >= 0) message.put(IFLA_NET_NS_FD, end.name_space);
 }
 
 }  // namespace
@@ -86,7 +73,7 @@ std::vector<InterfaceAddress> list_addresses(Socket& socket) {
 
 std::optional<Link> find_link(Socket& socket, PortId port) {
   Batch batch;
-  batch.add(RTM_GETLINK, 0, link_header(port));
+  batch.add(RTM_GETLINK, 0, ifinfomsg{.ifi_index = static_cast<int>(raw(port))});
   return query_link(socket, batch);
 }
 
@@ -94,47 +81,6 @@ std::optional<Link> find_link(Socket& socket, const std::string& name) {
   Batch batch;
   batch.add(RTM_GETLINK, 0, ifinfomsg{}).put_text(IFLA_IFNAME, name);
   return query_link(socket, batch);
-}
-
-Message change_link(Batch& batch, PortId port, std::optional<bool> up) {
-  ifinfomsg header = link_header(port);
-  if (up) {
-    header.ifi_change = IFF_UP;
-    header.ifi_flags = *up ? unsigned{IFF_UP} : 0;
-  }
-  return batch.add(RTM_SETLINK, 0, header);
-}
-
-void delete_link(Batch& batch, PortId port) {
-  batch.add(RTM_DELLINK, 0, link_header(port));
-  batch.tolerate(ENODEV);
-}
-
-void add_address(Batch& batch, PortId port, const IpAddress& address, uint8_t length) {
-  const ifaddrmsg header{.ifa_family = static_cast<uint8_t>(os::address_family(address.family)),
-                         .ifa_prefixlen = length,
-                         .ifa_flags = IFA_F_NODAD,
-                         .ifa_index = raw(port)};
-  batch.add(RTM_NEWADDR, NLM_F_CREATE | NLM_F_REPLACE, header).put_address(IFA_LOCAL, address);
-}
-
-void suppress_link_local(Batch& batch, PortId port) {
-  Message message = change_link(batch, port);
-  message.nest(IFLA_AF_SPEC, [&] {
-    message.nest(AF_INET6, [&] { message.put(IFLA_INET6_ADDR_GEN_MODE, uint8_t{IN6_ADDR_GEN_MODE_NONE}); });
-  });
-  batch.tolerate(EAFNOSUPPORT);
-}
-
-void add_veth(Batch& batch, const VethEnd& end, const VethEnd& peer, uint32_t mtu) {
-  Message message = batch.add(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, link_header(end.index));
-  put_veth_end(message, end, mtu);
-  message.nest(IFLA_LINKINFO, [&] {
-    message.put_text(IFLA_INFO_KIND, "veth").nest(IFLA_INFO_DATA, [&] {
-      message.nest(VETH_INFO_PEER,
-                   [&] { put_veth_end(message.put_header(link_header(peer.index)), peer, mtu); });
-    });
-  });
 }
 
 }  // namespace sb::netlink

@@ -1,3 +1,5 @@
+// Reads interfaces and their addresses. Every daemon does, so this needs no more than libmnl.
+// devices/links.hpp changes them.
 #pragma once
 
 #include "libcore/netlink/netlink.hpp"
@@ -29,20 +31,5 @@ std::vector<Link> list_links(Socket& socket);
 std::vector<InterfaceAddress> list_addresses(Socket& socket);
 std::optional<Link> find_link(Socket& socket, PortId port);
 std::optional<Link> find_link(Socket& socket, const std::string& name);
-
-// Starts a message that changes a link; add the attributes to change.
-Message change_link(Batch& batch, PortId port, std::optional<bool> up = std::nullopt);
-void delete_link(Batch& batch, PortId port);
-void add_address(Batch& batch, PortId port, const IpAddress& address, uint8_t length);
-// Keeps IPv6 from giving the link an address, and so from sending on it.
-void suppress_link_local(Batch& batch, PortId port);
-
-struct VethEnd {
-  std::string name;
-  PortId index{};    // Zero: any.
-  MacAddress mac{};  // Zero: random.
-  int name_space = -1;
-};
-void add_veth(Batch& batch, const VethEnd& end, const VethEnd& peer, uint32_t mtu);
 
 }  // namespace sb::netlink

@@ -11,6 +11,8 @@ namespace {
 
 // Few enough that the request fits the send buffer, and that an error for each fits the receive buffer.
 constexpr size_t kMessagesPerSend = 128;
+// At the end of a message, for the headers and nests that are added without a check.
+constexpr size_t kSpareSize = 64;
 constexpr int kEventBufferSize = 1 << 20;
 
 std::string kernel_text_of(const nlmsghdr& message) {
@@ -22,9 +24,31 @@ std::string kernel_text_of(const nlmsghdr& message) {
 }  // namespace
 
 Message& Message::put_bytes(uint16_t type, const void* data, size_t size) {
-  if (!mnl_attr_put_check(header_, kMaxSize - 64, type, size, data))
+  if (!mnl_attr_put_check(header_, kMaxSize - kSpareSize, type, size, data))
     throw Error("a netlink message is too long");
   return *this;
+}
+
+nlattr* Message::reopen_last(size_t header_size) {
+  const auto* end = static_cast<const char*>(mnl_nlmsg_get_payload_tail(header_));
+  const auto is_whole = [end](const nlattr* attribute) {
+    return mnl_attr_ok(attribute, static_cast<int>(end - reinterpret_cast<const char*>(attribute)));
+  };
+  auto* last = static_cast<nlattr*>(mnl_nlmsg_get_payload_offset(header_, header_size));
+  if (!is_whole(last)) throw Error("a netlink message has no attribute to extend");
+  while (is_whole(mnl_attr_next(last))) last = mnl_attr_next(last);
+  // libnl 3.7 leaves zeros behind netem's options.
+  header_->nlmsg_len =
+      static_cast<uint32_t>(reinterpret_cast<char*>(mnl_attr_next(last)) - reinterpret_cast<char*>(header_));
+  return last;
+}
+
+Message Batch::add(const nlmsghdr& request) {
+  const size_t size = mnl_nlmsg_get_payload_len(&request);
+  if (size > Message::kMaxSize - kSpareSize) throw Error("a netlink message is too long");
+  const Message message = start(request.nlmsg_type, request.nlmsg_flags);
+  std::memcpy(mnl_nlmsg_put_extra_header(message.header(), size), mnl_nlmsg_get_payload(&request), size);
+  return message;
 }
 
 Message Batch::start(uint16_t type, int flags) {

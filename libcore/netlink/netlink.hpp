@@ -48,8 +48,20 @@ class Message {
     mnl_attr_nest_end(header_, start);
     return *this;
   }
+  // What `fill` puts goes inside the last attribute. `header_size` is that of the message's own header.
+  template <typename Fill>
+  Message& extend_last(size_t header_size, const Fill& fill) {
+    nlattr* last = reopen_last(header_size);
+    fill();
+    mnl_attr_nest_end(header_, last);
+    return *this;
+  }
+  // For a library that writes attributes in place. They must fit kMaxSize.
+  nlmsghdr* header() const { return header_; }
 
  private:
+  nlattr* reopen_last(size_t header_size);
+
   nlmsghdr* header_;
 };
 
@@ -59,6 +71,8 @@ class Batch {
   Message add(uint16_t type, int flags, const Header& header) {
     return start(type, flags).put_header(header);
   }
+  // Copies a request that a library has built.
+  Message add(const nlmsghdr& request);
   // An error with this number is no failure for the message last added.
   void tolerate(int error) { entries_.back().tolerated.push_back(error); }
   size_t size() const { return entries_.size(); }

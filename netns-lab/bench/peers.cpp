@@ -5,6 +5,7 @@
 #include <nlohmann/json.hpp>
 #include <numeric>
 
+#include "libcore/devices/links.hpp"
 #include "libcore/netlink/routes.hpp"
 #include "netns-lab/testbed/oracle.hpp"
 
@@ -86,7 +87,7 @@ void number_links(Lab& lab, const std::vector<LinkId>& links) {
     if (lab.topology().links[link].is_lan()) throw Error("the benchmarks need a topology without LANs");
     for (const EndId end : {EndId{link, 0}, EndId{link, 1}}) {
       netlink::Batch batch;
-      netlink::add_address(batch, interface_index(lab.topology().end(end).port), link_address(end), 31);
+      devices::add_address(batch, interface_index(lab.topology().end(end).port), link_address(end), 31);
       lab.sandbox().open_netlink(lab.topology().end(end).node).require(batch, "cannot number a link");
     }
   }

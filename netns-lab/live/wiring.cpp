@@ -1,12 +1,34 @@
 #include "netns-lab/live/wiring.hpp"
 
-#include <linux/if.h>
+#include <linux/if_tun.h>
+#include <sys/ioctl.h>
+
+#include <algorithm>
+
+#include "libcore/devices/links.hpp"
+#include "libcore/devices/queues.hpp"
+#include "libcore/os/tun.hpp"
 
 namespace sb::lab {
 namespace {
 
 void set_if_present(const std::string& sysctl, std::string_view value) {
   if (os::exists("/proc/sys/" + sysctl)) os::write_file("/proc/sys/" + sysctl, value);
+}
+
+devices::Netem netem_for(const Impairment& impairment) {
+  const Duration delay =
+      impairment.reordering > 0 ? std::max<Duration>(impairment.delay, 2ms) : impairment.delay;
+  // An impairment's jitter only adds delay, and keeps frames in order. For that, netem needs some rate.
+  const Duration jitter = impairment.jitter / 2;
+  return {.limit = 10000,
+          .delay = delay + jitter,
+          .jitter = jitter,
+          .loss = impairment.loss,
+          .duplication = impairment.duplication,
+          .reordering = impairment.reordering,
+          .bytes_a_second = impairment.rate != Rate{} ? std::max<uint64_t>(raw(impairment.rate) / 8, 1)
+                                                      : uint64_t{1} << 40};
 }
 
 }  // namespace
@@ -35,16 +57,16 @@ void Wiring::build() {
 void Wiring::add_management() {
   constexpr PortId kInterface{99};
   netlink::Batch batch;
-  add_bridge(batch, kManagementBridge, "mgmt");
+  devices::add_bridge(batch, kManagementBridge, "mgmt");
   for (NodeId node = 0; node < topology_.nodes.size(); ++node) {
     const os::Fd name_space = sandbox_.open_namespace(node);
-    netlink::add_veth(batch, {fmt::format("r{}mgmt", node + 1), management_port(node)},
+    devices::add_veth(batch, {fmt::format("r{}mgmt", node + 1), management_port(node)},
                       {"mgmt", kInterface, {}, name_space.get()}, 1500);
-    netlink::change_link(batch, management_port(node), true).put(IFLA_MASTER, kManagementBridge);
+    devices::change_link(batch, management_port(node), {.up = true, .master = kManagementBridge});
     socket_.require(batch, "cannot create the management network");
-    netlink::suppress_link_local(batch, kInterface);
-    netlink::add_address(batch, kInterface, management_address(node), kManagementPrefixLength);
-    netlink::change_link(batch, kInterface, true);
+    devices::suppress_link_local(batch, kInterface);
+    devices::add_address(batch, kInterface, management_address(node), kManagementPrefixLength);
+    devices::change_link(batch, kInterface, {.up = true});
     sandbox_.open_netlink(node).require(batch, "cannot join the management network");
     netlink::find_link(socket_, management_port(node));
   }
@@ -52,20 +74,8 @@ void Wiring::add_management() {
 
 void Wiring::set_management_cut(NodeId node, bool cut) {
   netlink::Batch batch;
-  netlink::change_link(batch, management_port(node)).put(IFLA_MASTER, cut ? PortId{} : kManagementBridge);
+  devices::change_link(batch, management_port(node), {.master = cut ? PortId{} : kManagementBridge});
   send(batch);
-}
-
-void Wiring::add_bridge(netlink::Batch& batch, PortId index, const std::string& name) {
-  const ifinfomsg header{
-      .ifi_index = static_cast<int>(raw(index)), .ifi_flags = IFF_UP, .ifi_change = IFF_UP};
-  netlink::Message message =
-      batch.add(RTM_NEWLINK, NLM_F_CREATE | NLM_F_EXCL, header).put_text(IFLA_IFNAME, name);
-  message.nest(IFLA_LINKINFO, [&] {
-    message.put_text(IFLA_INFO_KIND, "bridge").nest(IFLA_INFO_DATA, [&] {
-      message.put(IFLA_BR_MCAST_SNOOPING, uint8_t{0});
-    });
-  });
 }
 
 std::vector<EndId> Wiring::ends_of(LinkId link) const {
@@ -75,18 +85,18 @@ std::vector<EndId> Wiring::ends_of(LinkId link) const {
 }
 
 void Wiring::add_link(LinkId link, netlink::Batch& batch) {
-  add_bridge(batch, bridge(link), fmt::format("link{}", link));
+  devices::add_bridge(batch, bridge(link), fmt::format("link{}", link));
   std::vector<os::Fd> namespaces;
   for (size_t i = 0; i < topology_.links[link].ends.size(); ++i) {
     const LinkEnd& end = topology_.links[link].ends[i];
     const PortId port = wire_port({link, i});
     namespaces.push_back(sandbox_.open_namespace(end.node));
-    netlink::add_veth(
+    devices::add_veth(
         batch, {fmt::format("r{}e{}", end.node + 1, end.port), port},
         {interface_name(end.port), interface_index(end.port), mac_address(end), namespaces.back().get()},
         topology_.links[link].mtu);
-    join(port, bridge(link), true, batch);
-    netlink::change_link(batch, port, true);
+    devices::join_bridge(batch, port, bridge(link), true);
+    devices::change_link(batch, port, {.up = true});
   }
   socket_.require(batch, "cannot create a link");
 }
@@ -96,42 +106,98 @@ void Wiring::set_up_router(NodeId node) const {
   set_if_present("net/ipv6/icmp/ratelimit", "0");
   netlink::Socket socket;
   netlink::Batch batch;
-  netlink::change_link(batch, kLoopback, true);
+  devices::change_link(batch, kLoopback, {.up = true});
   for (const Family family : kFamilies) {
     const IpAddress address = loopback_address(node, family);
-    netlink::add_address(batch, kLoopback, address, address.bits());
+    devices::add_address(batch, kLoopback, address, address.bits());
   }
   for (size_t port = 0; port < topology_.nodes[node].ports.size(); ++port) {
     for (const std::string setting : {"accept_dad", "router_solicitations"}) {
       set_if_present("net/ipv6/conf/" + interface_name(port) + "/" + setting, "0");
     }
-    netlink::change_link(batch, interface_index(port), true);
+    devices::change_link(batch, interface_index(port), {.up = true});
   }
   socket.require(batch, "cannot set up a router");
-}
-
-void Wiring::join(PortId port, PortId bridge, bool receives, netlink::Batch& batch) {
-  netlink::change_link(batch, port).put(IFLA_MASTER, bridge);
-  netlink::Message message =
-      batch.add(RTM_SETLINK, 0, ifinfomsg{.ifi_family = AF_BRIDGE, .ifi_index = static_cast<int>(raw(port))});
-  message.nest(IFLA_PROTINFO, [&] {
-    message.put(IFLA_BRPORT_LEARNING, uint8_t{0});
-    for (const auto flood : {IFLA_BRPORT_UNICAST_FLOOD, IFLA_BRPORT_MCAST_FLOOD, IFLA_BRPORT_BCAST_FLOOD}) {
-      message.put(flood, receives ? uint8_t{1} : uint8_t{0});
-    }
-  });
 }
 
 void Wiring::apply(EndId end, const Faults::EndState& before, const Faults::EndState& wanted,
                    netlink::Batch& batch) {
   const PortId port = wire_port(end);
-  if (before.carrier && !wanted.carrier) netlink::change_link(batch, port, false);
-  if (before.sends && !wanted.sends) netlink::change_link(batch, port).put(IFLA_MASTER, uint32_t{0});
+  if (before.carrier && !wanted.carrier) devices::change_link(batch, port, {.up = false});
+  if (before.sends && !wanted.sends) devices::change_link(batch, port, {.master = PortId{}});
   if (wanted.sends && (!before.sends || before.receives != wanted.receives)) {
-    join(port, netlink::find_link(socket_, tap(end)) ? tap_bridge(end) : bridge(end.link), wanted.receives,
-         batch);
+    devices::join_bridge(batch, port,
+                         netlink::find_link(socket_, tap(end)) ? tap_bridge(end) : bridge(end.link),
+                         wanted.receives);
   }
-  if (!before.carrier && wanted.carrier) netlink::change_link(batch, port, true);
+  if (!before.carrier && wanted.carrier) devices::change_link(batch, port, {.up = true});
+}
+
+bool Wiring::set_netem(LinkId link, const Impairment& impairment) {
+  netlink::Batch batch;
+  for (const EndId end : ends_of(link)) {
+    if (impairment == Impairment{}) {
+      devices::delete_root_qdisc(batch, wire_port(end));
+    } else {
+      devices::set_netem(batch, wire_port(end), netem_for(impairment));
+    }
+  }
+  const auto failures = socket_.send(batch);
+  if (!failures.empty() && failures.front().error != ENOENT)
+    throw failures.front().to_error("cannot set up netem");
+  return failures.empty();
+}
+
+void Wiring::set_wire_size_frames(LinkId link) const {
+  for (const LinkEnd& end : topology_.links[link].ends) {
+    netlink::Batch batch;
+    devices::change_link(batch, interface_index(end.port), {.gso_max_segs = 1});
+    sandbox_.open_netlink(end.node).require(batch, "cannot set gso_max_segs");
+  }
+}
+
+void Wiring::add_taps(LinkId link) {
+  netlink::Batch batch;
+  for (const EndId end : ends_of(link)) {
+    if (netlink::find_link(socket_, tap(end))) continue;
+    sandbox_.inside(wire_namespace(), [&] {
+      os::check(ioctl(os::open_tun(tap_name(end), IFF_TAP, tap(end)).get(), TUNSETPERSIST, 1),
+                "cannot keep a TAP device");
+    });
+    devices::add_bridge(batch, tap_bridge(end), fmt::format("end{}.{}", link, end.end));
+    devices::join_bridge(batch, tap(end), tap_bridge(end), true);
+    devices::change_link(batch, tap(end),
+                         {.up = true, .mtu = topology_.links[link].mtu, .queue_length = 4096});
+  }
+  send(batch);
+}
+
+bool Wiring::taps_are_open(LinkId link) {
+  return std::ranges::all_of(ends_of(link), [&](EndId end) {
+    return netlink::find_link(socket_, tap(end)).value_or(netlink::Link{}).port.up;
+  });
+}
+
+void Wiring::route_through_taps(LinkId link, const Faults& faults) {
+  netlink::Batch batch;
+  for (const EndId end : ends_of(link)) {
+    if (faults.state(end).sends)
+      devices::join_bridge(batch, wire_port(end), tap_bridge(end), faults.state(end).receives);
+  }
+  send(batch);
+}
+
+void Wiring::remove_taps(LinkId link, const Faults& faults) {
+  if (!netlink::find_link(socket_, tap({link, 0}))) return;
+  netlink::Batch batch;
+  for (const EndId end : ends_of(link)) {
+    if (faults.state(end).sends)
+      devices::join_bridge(batch, wire_port(end), bridge(link), faults.state(end).receives);
+  }
+  for (const EndId end : ends_of(link)) {
+    for (const PortId device : {tap(end), tap_bridge(end)}) devices::delete_link(batch, device);
+  }
+  send(batch);
 }
 
 std::optional<EndId> Wiring::end_of(PortId wire_port) const {

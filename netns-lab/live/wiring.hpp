@@ -51,11 +51,9 @@ class Wiring {
   static PortId bridge(LinkId link) { return index(link, 0); }
   static PortId tap_bridge(EndId end) { return index(end.link, 300 + end.end); }
   static PortId tap(EndId end) { return index(end.link, 600 + end.end); }
-  static void add_bridge(netlink::Batch& batch, PortId index, const std::string& name);
   std::vector<EndId> ends_of(LinkId link) const;
   void add_link(LinkId link, netlink::Batch& batch);
   void set_up_router(NodeId node) const;
-  static void join(PortId port, PortId bridge, bool receives, netlink::Batch& batch);
 
   const Topology& topology_;
   const Sandbox& sandbox_;

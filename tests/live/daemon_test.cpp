@@ -2,6 +2,7 @@
 #include <nlohmann/json.hpp>
 
 #include "daemons/mtrp/common/protocol.hpp"
+#include "libcore/devices/links.hpp"
 #include "libcore/runtime/frame_socket.hpp"
 #include "libcore/types/random.hpp"
 #include "netns-lab/sim/checks.hpp"
@@ -23,7 +24,7 @@ void check_late_interface(DataplaneKind kind) {
   const Rig rig = routed(lab::load_topology("line:3"), kind);
   netlink::Batch batch;
   const os::Fd far = rig.lab->sandbox().open_namespace(kC);
-  netlink::add_veth(batch, {"e7", PortId{70}}, {"e8", PortId{80}, {}, far.get()}, 1500);
+  devices::add_veth(batch, {"e7", PortId{70}}, {"e8", PortId{80}, {}, far.get()}, 1500);
   rig.lab->sandbox().open_netlink(kA).require(batch, "veth");
   rig.shell(kA, "ip link set e7 up");
   rig.shell(kC, "ip link set e8 up");

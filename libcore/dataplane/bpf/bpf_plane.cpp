@@ -9,8 +9,8 @@
 #include "libcore/dataplane/bpf/limits.hpp"
 #include "libcore/dataplane/bpf/maps.h"
 #include "libcore/dataplane/device_routes.hpp"
-#include "libcore/dataplane/host_settings.hpp"
-#include "libcore/dataplane/leftovers.hpp"
+#include "libcore/dataplane/labelled/leftovers.hpp"
+#include "libcore/dataplane/labelled/port_settings.hpp"
 
 namespace sb {
 namespace {
@@ -81,7 +81,7 @@ bpf::Object load_forwarder(const DataplaneSettings& settings) {
 uint32_t next_handle(PortId device, const Allocation& owner) {
   netlink::Socket socket;
   uint32_t latest = 0;
-  for (const uint32_t handle : bpf::list_filters(socket, device, bpf::Filter::Direction::egress, owner))
+  for (const uint32_t handle : bpf::list_filters(socket, device, devices::Side::egress, owner))
     latest = std::max(latest, handle);
   return latest + 1;
 }
@@ -92,14 +92,14 @@ class BpfPlane final : public Dataplane {
       : Dataplane(fib),
         settings_(settings),
         object_(std::move(object)),
-        host_(settings),
+        host_(settings, port_settings()),
         device_(settings.device_name()),
         entry_port_(device_.id()),
         handle_(next_handle(entry_port_, settings.allocation)),
         is_in_charge_(!has_inherited()),
         routes_(settings, fib, entry_port_) {
     host_.enable_forwarding();
-    host_.add_clsact(entry_port_);
+    add_clsact(host_, entry_port_);
     if (is_in_charge_) entry_filter_.add(entry_port_);
     if (has_inherited()) adjacencies_.set(uint32_t{SB_PREDECESSOR}, sb_adjacency{});
   }
@@ -111,7 +111,7 @@ class BpfPlane final : public Dataplane {
   }
 
   void set_port(const Port& port) override {
-    if (host_.add_port(port)) host_.add_clsact(port.id);
+    if (host_.add_port(port)) add_clsact(host_, port.id);
     ports_[port.id] = port;
     for (const auto& [id, adjacency] : fib().adjacencies.entries()) {
       if (adjacency.port == port.id) write_adjacency(id);
@@ -130,7 +130,7 @@ class BpfPlane final : public Dataplane {
     if (suspects.includes(entry_port_)) device_.repair();
     if (const PortId before = std::exchange(entry_port_, device_.id()); before != entry_port_) {
       entry_filter_.remove(before);
-      host_.add_clsact(entry_port_);
+      add_clsact(host_, entry_port_);
       entry_filter_.add(entry_port_);
     }
     if (suspects.any) {
@@ -202,7 +202,7 @@ class BpfPlane final : public Dataplane {
  private:
   // The kernel may have changed while an earlier run's state was in charge.
   void attach(bpf::Filters& filters, PortId port) {
-    host_.add_clsact(port);
+    add_clsact(host_, port);
     try {
       filters.add(port);
     } catch (const Error& error) {
@@ -224,7 +224,7 @@ class BpfPlane final : public Dataplane {
       return;
     }
     const Port& port = attached->second;
-    if (adjacency->large_frames != LargeFrames::any) host_.limit_to_wire_size_frames(port.id);
+    if (adjacency->large_frames != LargeFrames::any) limit_to_wire_size_frames(host_, port.id);
     sb_adjacency entry{.ifindex = raw(port.id),
                        .mtu = port.mtu,
                        .liveness = raw(adjacency->liveness),
@@ -288,10 +288,9 @@ class BpfPlane final : public Dataplane {
   uint32_t handle_;
   bool is_in_charge_;
   bool stays_ = false;
-  bpf::Filters entry_filter_{bpf::Filter::Direction::egress, object_.program("sb_enter"),
-                             settings_.allocation, handle_};
-  bpf::Filters filters_{bpf::Filter::Direction::ingress, object_.program("sb_switch"), settings_.allocation,
-                        handle_};
+  bpf::Filters entry_filter_{devices::Side::egress, object_.program("sb_enter"), settings_.allocation,
+                             handle_};
+  bpf::Filters filters_{devices::Side::ingress, object_.program("sb_switch"), settings_.allocation, handle_};
   DeviceRoutes routes_;
   KernelWatch watch_{settings_.allocation, routes_.socket()};
   std::map<PortId, Port> ports_;

@@ -1,7 +1,6 @@
 #include "libcore/dataplane/bpf/entry_device.hpp"
 
-#include <linux/if.h>
-
+#include "libcore/devices/links.hpp"
 #include "libcore/netlink/links.hpp"
 
 namespace sb::bpf {
@@ -9,15 +8,15 @@ namespace sb::bpf {
 EntryDevice::~EntryDevice() {
   if (stays_) return;
   netlink::Batch batch;
-  netlink::delete_link(batch, id_);
+  devices::delete_link(batch, id_);
   netlink_.send(batch);
 }
 
 void EntryDevice::repair() {
   netlink::Batch batch;
   if (!netlink::find_link(netlink_, name_)) {
-    if (id_ != PortId{}) netlink::delete_link(batch, id_);  // It may only have been renamed.
-    netlink::add_veth(batch, {name_}, {name_ + "-end"}, 65535);
+    if (id_ != PortId{}) devices::delete_link(batch, id_);  // It may only have been renamed.
+    devices::add_veth(batch, {name_}, {name_ + "-end"}, 65535);
     netlink_.require(batch, "cannot create " + name_);
   }
   for (const std::string& end : {name_ + "-end", name_}) {
@@ -25,10 +24,8 @@ void EntryDevice::repair() {
     if (!link) continue;
     id_ = link->port.id;
     if (link->port.up) continue;
-    netlink::suppress_link_local(batch, id_);
-    constexpr unsigned kFlags = IFF_UP | IFF_NOARP;
-    batch.add(RTM_SETLINK, 0,
-              ifinfomsg{.ifi_index = static_cast<int>(raw(id_)), .ifi_flags = kFlags, .ifi_change = kFlags});
+    devices::suppress_link_local(batch, id_);
+    devices::change_link(batch, id_, {.up = true, .arp = false});
   }
   netlink_.require(batch, "cannot set up " + name_);
 }

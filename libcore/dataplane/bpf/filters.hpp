@@ -9,8 +9,8 @@ namespace sb::bpf {
 // different handles, and the one attached last sees a packet first.
 class Filters {
  public:
-  Filters(Filter::Direction direction, int program, const Allocation& owner, uint32_t handle = 1)
-      : direction_(direction), program_(program), owner_(owner), handle_(handle) {}
+  Filters(devices::Side side, int program, const Allocation& owner, uint32_t handle = 1)
+      : side_(side), program_(program), owner_(owner), handle_(handle) {}
 
   // The port has a clsact qdisc already.
   void add(PortId port);
@@ -18,12 +18,12 @@ class Filters {
   // Attaches again what is missing. Returns how often that failed.
   uint64_t repair(const Suspects& suspects);
   void leave_in_place();
-  bool includes(PortId port, Filter::Direction direction, uint32_t handle) const {
-    return direction == direction_ && handle == handle_ && filters_.contains(port);
+  bool includes(PortId port, devices::Side side, uint32_t handle) const {
+    return side == side_ && handle == handle_ && filters_.contains(port);
   }
 
  private:
-  Filter::Direction direction_;
+  devices::Side side_;
   int program_;
   Allocation owner_;
   uint32_t handle_;
@@ -31,7 +31,7 @@ class Filters {
 };
 
 // The handles of an owner's filters on one port.
-std::vector<uint32_t> list_filters(netlink::Socket& socket, PortId port, Filter::Direction direction,
+std::vector<uint32_t> list_filters(netlink::Socket& socket, PortId port, devices::Side side,
                                    const Allocation& owner);
 // Removes an owner's filters from every interface, except for those that are kept.
 void sweep_filters(const Allocation& owner, const std::vector<const Filters*>& kept);

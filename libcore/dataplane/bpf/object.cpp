@@ -15,10 +15,10 @@ void silence_libbpf() {
   if (secure_getenv("SWITCHBACK_BPF_LOG") == nullptr) libbpf_set_print(nullptr);
 }
 
-bpf_tc_hook hook_of(PortId port, Filter::Direction direction) {
+bpf_tc_hook hook_of(PortId port, devices::Side side) {
   return {.sz = sizeof(bpf_tc_hook),
           .ifindex = static_cast<int>(raw(port)),
-          .attach_point = direction == Filter::Direction::ingress ? BPF_TC_INGRESS : BPF_TC_EGRESS};
+          .attach_point = side == devices::Side::ingress ? BPF_TC_INGRESS : BPF_TC_EGRESS};
 }
 
 bpf_tc_opts place_of(const Allocation& owner, uint32_t handle) {
@@ -74,17 +74,17 @@ int Object::program(const std::string& name) const {
   return bpf_program__fd(bpf_object__find_program_by_name(object_.get(), name.c_str()));
 }
 
-Filter::Filter(PortId port, Direction direction, int program, const Allocation& owner, uint32_t handle)
-    : port_(port), direction_(direction), program_(program), owner_(owner), handle_(handle) {
+Filter::Filter(PortId port, devices::Side side, int program, const Allocation& owner, uint32_t handle)
+    : port_(port), side_(side), program_(program), owner_(owner), handle_(handle) {
   if (const int error = attach(); error != 0) throw os::system_error("cannot attach an eBPF filter", error);
 }
 
 Filter::~Filter() {
-  if (!stays_) remove(port_, direction_, owner_, handle_);
+  if (!stays_) remove(port_, side_, owner_, handle_);
 }
 
 int Filter::attach() {
-  const bpf_tc_hook hook = hook_of(port_, direction_);
+  const bpf_tc_hook hook = hook_of(port_, side_);
   bpf_tc_opts options = place_of(owner_, handle_);
   options.prog_fd = program_;
   options.flags = BPF_TC_F_REPLACE;
@@ -94,14 +94,14 @@ int Filter::attach() {
 }
 
 bool Filter::is_attached() const {
-  const bpf_tc_hook hook = hook_of(port_, direction_);
+  const bpf_tc_hook hook = hook_of(port_, side_);
   bpf_tc_opts options = place_of(owner_, handle_);
   return bpf_tc_query(&hook, &options) == 0 && options.prog_id == program_id_;
 }
 
-void Filter::remove(PortId port, Direction direction, const Allocation& owner, uint32_t handle) {
+void Filter::remove(PortId port, devices::Side side, const Allocation& owner, uint32_t handle) {
   silence_libbpf();
-  const bpf_tc_hook hook = hook_of(port, direction);
+  const bpf_tc_hook hook = hook_of(port, side);
   const bpf_tc_opts options = place_of(owner, handle);
   bpf_tc_detach(&hook, &options);  // Fails if the port is gone, which is as good.
 }

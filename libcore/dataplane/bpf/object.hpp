@@ -3,6 +3,7 @@
 #include <map>
 #include <memory>
 
+#include "libcore/devices/queues.hpp"
 #include "libcore/node/drops.hpp"
 #include "libcore/os/file.hpp"
 #include "libcore/types/allocation.hpp"
@@ -57,9 +58,7 @@ class Object {
 // same handle.
 class Filter {
  public:
-  enum class Direction : uint8_t { ingress, egress };
-
-  Filter(PortId port, Direction direction, int program, const Allocation& owner, uint32_t handle = 1);
+  Filter(PortId port, devices::Side side, int program, const Allocation& owner, uint32_t handle = 1);
   Filter(const Filter&) = delete;
   Filter& operator=(const Filter&) = delete;
   ~Filter();
@@ -69,11 +68,11 @@ class Filter {
   int attach();
   void leave_in_place() { stays_ = true; }
 
-  static void remove(PortId port, Direction direction, const Allocation& owner, uint32_t handle = 1);
+  static void remove(PortId port, devices::Side side, const Allocation& owner, uint32_t handle = 1);
 
  private:
   PortId port_;
-  Direction direction_;
+  devices::Side side_;
   int program_;
   Allocation owner_;
   uint32_t handle_;

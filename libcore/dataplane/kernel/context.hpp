@@ -19,6 +19,10 @@ struct Context {
     errors += warn_of(socket.send(batch), what, settings);
   }
   uint8_t protocol() const { return settings.allocation.route_protocol(); }
+  // The routing table of a traffic class.
+  uint32_t table_for(Dscp dscp) const {
+    return 0x5b0000U | uint32_t{settings.allocation.number} << 8 | raw(dscp);
+  }
 };
 
 // Labels as netlink wants them: stack entries without a TTL.

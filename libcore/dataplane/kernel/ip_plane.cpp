@@ -1,22 +1,42 @@
+// The IP half of the kernel plane. It makes no device and no filter, and has no traffic classes.
 #include "libcore/dataplane/host_settings.hpp"
 #include "libcore/dataplane/kernel/ip_routes.hpp"
-#include "libcore/dataplane/kernel/kernel_plane.hpp"
-#include "libcore/dataplane/leftovers.hpp"
 
 namespace sb {
 namespace {
 
+kernel::IpRoutes::Steer refuse_classes(kernel::Context& context) {
+  return [&context](const std::set<Dscp>& classes) {
+    if (classes.empty()) return;
+    ++context.errors;
+    context.settings.warn("traffic classes are not steered, because this protocol has no labels");
+  };
+}
+
+void remove_ip_routes(const DataplaneSettings& settings) {
+  try {
+    const Fib nothing;
+    kernel::Context context{settings, nothing};
+    kernel::IpRoutes(context, refuse_classes(context)).remove_all();
+  } catch (const Error& error) {
+    settings.warn(fmt::format("cannot remove the routes: {}", error.what()));
+  }
+}
+
 class IpPlane final : public Dataplane {
  public:
   IpPlane(const DataplaneSettings& settings, const Fib& fib)
-      : Dataplane(fib), host_(settings), context_{settings, fib}, routes_(context_) {
+      : Dataplane(fib),
+        host_(settings),
+        context_{settings, fib},
+        routes_(context_, refuse_classes(context_)) {
     host_.enable_forwarding();
     if (!settings.nexthop_compat) host_.quieten_nexthops();
   }
   IpPlane(const IpPlane&) = delete;
   IpPlane& operator=(const IpPlane&) = delete;
   ~IpPlane() override {
-    if (!stays_) remove_leftovers(context_.settings);
+    if (!stays_) remove_ip_routes(context_.settings);
   }
 
   void set_port(const Port& port) override {
@@ -57,10 +77,10 @@ class IpPlane final : public Dataplane {
 
 }  // namespace
 
-std::unique_ptr<Dataplane> open_ip_plane(const DataplaneSettings& settings, const Fib& fib) {
+ChosenDataplane open_ip_dataplane(DataplaneKind /*kind*/, const DataplaneSettings& settings, const Fib& fib) {
   kernel::check_support(settings.allocation);
-  if (!settings.adopt) remove_leftovers(settings);
-  return std::make_unique<IpPlane>(settings, fib);
+  if (!settings.adopt) remove_ip_routes(settings);
+  return {std::make_unique<IpPlane>(settings, fib), DataplaneKind::kernel, "it pushes no labels"};
 }
 
 }  // namespace sb

@@ -7,11 +7,11 @@ constexpr uint32_t kOwnPrefixMetric = 1;
 
 }  // namespace
 
-IpRoutes::IpRoutes(Context& context)
+IpRoutes::IpRoutes(Context& context, Steer steer)
     : context_(context),
       keeper_(context.settings, context.fib, context.socket),
       nexthops_(context),
-      classifier_(context) {}
+      steer_(std::move(steer)) {}
 
 void IpRoutes::tidy() {
   write_groups(nexthops_.update_standbys(), {});
@@ -26,11 +26,10 @@ void IpRoutes::repair(const Suspects& suspects) {
   if (!damaged.empty() && !classes_.empty()) write_everything();
   context_.send(batch_, "routes");
   nexthops_.collect();
-  classifier_.repair(suspects);
 }
 
 void IpRoutes::sweep() {
-  classifier_.set(classes_);
+  steer_(classes_);
   for (const netlink::RouteKey& route : keeper_.find_stale()) {
     const bool is_current =
         route.metric == kOwnPrefixMetric && std::ranges::count(addresses_.own, route.prefix) != 0;
@@ -42,7 +41,7 @@ void IpRoutes::sweep() {
 }
 
 void IpRoutes::remove_all() {
-  classifier_.set({});
+  steer_({});
   nexthops_.remove_all();  // Which takes most routes with it.
   delete_routes_outside({}, false);
 }
@@ -50,7 +49,7 @@ void IpRoutes::remove_all() {
 void IpRoutes::delete_routes_outside(const std::set<Dscp>& classes, bool keep_main) {
   std::set<uint32_t> kept;
   if (keep_main) kept.insert(RT_TABLE_MAIN);
-  for (const Dscp dscp : classes) kept.insert(classifier_.table_for(dscp));
+  for (const Dscp dscp : classes) kept.insert(context_.table_for(dscp));
   for (const netlink::RouteKey& route : netlink::list_routes(context_.socket, context_.protocol())) {
     if (!kept.contains(route.table)) netlink::delete_route(batch_, route);
   }
@@ -78,7 +77,7 @@ void IpRoutes::apply(const FibChanges& changes) {
   for (const Prefix& prefix : changes.routes) write(prefix);
   if (classes_changed) {
     write_everything();
-    classifier_.set(classes_);
+    steer_(classes_);
     delete_routes_outside(classes_, true);
   } else {
     write_groups(stale, changes.routes);
@@ -123,11 +122,11 @@ void IpRoutes::write_everything() {
 
 netlink::RouteKey IpRoutes::key_for(const Prefix& prefix, std::optional<Dscp> dscp) const {
   return {prefix, context_.protocol(), context_.settings.allocation.metric,
-          dscp ? classifier_.table_for(*dscp) : uint32_t{RT_TABLE_MAIN}};
+          dscp ? context_.table_for(*dscp) : uint32_t{RT_TABLE_MAIN}};
 }
 
 netlink::RouteKey IpRoutes::own_key_for(const Prefix& prefix, Dscp dscp) const {
-  return {prefix, context_.protocol(), kOwnPrefixMetric, classifier_.table_for(dscp)};
+  return {prefix, context_.protocol(), kOwnPrefixMetric, context_.table_for(dscp)};
 }
 
 void IpRoutes::write(const Prefix& prefix) {

@@ -1,6 +1,5 @@
 #pragma once
 
-#include "libcore/dataplane/kernel/classifier.hpp"
 #include "libcore/dataplane/kernel/nexthops.hpp"
 
 namespace sb::kernel {
@@ -8,8 +7,11 @@ namespace sb::kernel {
 // A route for each prefix, to its group's nexthop object: in the main table, and in each traffic class's.
 class IpRoutes {
  public:
+  // Sends the packets of these classes, and of no others, to their tables.
+  using Steer = std::function<void(const std::set<Dscp>&)>;
+
   // What an earlier run left stays until it is replaced or swept.
-  explicit IpRoutes(Context& context);
+  IpRoutes(Context& context, Steer steer);
 
   bool has_inherited() const { return keeper_.found_routes() || nexthops_.has_inherited(); }
 
@@ -39,7 +41,7 @@ class IpRoutes {
   Context& context_;
   RouteKeeper keeper_;
   Nexthops nexthops_;
-  Classifier classifier_;
+  Steer steer_;
   LocalAddresses addresses_;
   std::map<GroupId, Shape> shapes_;
   std::set<Dscp> classes_;

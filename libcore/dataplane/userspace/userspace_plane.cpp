@@ -11,9 +11,10 @@
 #include <thread>
 
 #include "libcore/dataplane/device_routes.hpp"
-#include "libcore/dataplane/host_settings.hpp"
-#include "libcore/dataplane/leftovers.hpp"
+#include "libcore/dataplane/labelled/leftovers.hpp"
+#include "libcore/dataplane/labelled/port_settings.hpp"
 #include "libcore/dataplane/userspace/switch.hpp"
+#include "libcore/devices/links.hpp"
 #include "libcore/netlink/links.hpp"
 #include "libcore/os/disposal.hpp"
 #include "libcore/os/tun.hpp"
@@ -46,8 +47,8 @@ struct TunDevice {
   void bring_up(const std::string& name) const {
     netlink::Socket socket;
     netlink::Batch batch;
-    netlink::suppress_link_local(batch, id);
-    netlink::change_link(batch, id, true).put(IFLA_MTU, uint32_t{65535}).put(IFLA_TXQLEN, uint32_t{4096});
+    devices::suppress_link_local(batch, id);
+    devices::change_link(batch, id, {.up = true, .mtu = 65535, .queue_length = 4096});
     socket.require(batch, "cannot set up " + name);
   }
 };
@@ -59,7 +60,7 @@ class UserspacePlane final : public Dataplane {
         allocation_(settings.allocation),
         device_name_(settings.device_name()),
         own_framing_(settings.own_framing),
-        host_(settings),
+        host_(settings, port_settings()),
         tun_(settings.device_name()),
         routes_(settings, fib, tun_.id),
         switch_(tun_.fd.get(), own_framing_),

@@ -1,6 +1,7 @@
 // The kernel changes underneath.
 #include <csignal>
 
+#include "libcore/devices/links.hpp"
 #include "libcore/netlink/routes.hpp"
 #include "tests/live/survival/site.hpp"
 
@@ -187,7 +188,7 @@ ON_EVERY_PLANE("interfaces are renamed, change their MAC and MTU, and come back 
     site.shell(kB, "ip link del e5");
     netlink::Batch batch;
     const os::Fd far = site.lab->sandbox().open_namespace(kC);
-    netlink::add_veth(batch, {"e5", PortId{index}}, {"e8", PortId{80}, {}, far.get()}, 1500);
+    devices::add_veth(batch, {"e5", PortId{index}}, {"e8", PortId{80}, {}, far.get()}, 1500);
     site.lab->sandbox().open_netlink(kB).require(batch, "veth");
     site.shell(kB, "ip link set e5 up");  // Its link-local address is tentative for a second or two.
     site.shell(kC, "ip link set e8 up");
@@ -240,7 +241,7 @@ ON_EVERY_PLANE("nothing is missed when netlink's notifications overflow", check_
   site.lab->sandbox().inside(kB, [&] {
     netlink::Batch batch;
     for (uint32_t i = 0; i < 3000; ++i) {
-      netlink::change_link(batch, kLoopback).put(IFLA_TXQLEN, i);
+      devices::change_link(batch, kLoopback, {.queue_length = i});
       netlink::replace_route(
           batch, {Prefix::host(IpAddress::v4(0x0b000000 + i)), RTPROT_STATIC, site.allocation().metric},
           RTN_BLACKHOLE);

@@ -28,8 +28,7 @@ class Outlets {
   bpf::Map map_ = object_.map("outlets");
   std::map<GroupId, std::vector<sb_outlet>> written_;
   AdjacencyIndex<GroupId> index_;
-  bpf::Filters filters_{bpf::Filter::Direction::egress, object_.program("sb_police"),
-                        context_.settings.allocation};
+  bpf::Filters filters_{devices::Side::egress, object_.program("sb_police"), context_.settings.allocation};
 };
 
 }  // namespace sb::kernel

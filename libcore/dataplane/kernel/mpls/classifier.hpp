@@ -1,6 +1,7 @@
 #pragma once
 
 #include "libcore/dataplane/kernel/context.hpp"
+#include "libcore/devices/rules.hpp"
 
 namespace sb::kernel {
 
@@ -14,13 +15,10 @@ class Classifier {
 
   void set(const std::set<Dscp>& values);
   void repair(const Suspects& suspects);
-  uint32_t table_for(Dscp dscp) const {
-    return 0x5b0000U | uint32_t{context_.settings.allocation.number} << 8 | raw(dscp);
-  }
 
  private:
   void write_marking(const std::set<Dscp>& values);
-  void put_rule(netlink::Batch& batch, bool present, uint8_t family, Dscp dscp) const;
+  devices::MarkRule routing_rule(Family family, Dscp dscp) const;
 
   Context& context_;
   std::set<Dscp> values_;

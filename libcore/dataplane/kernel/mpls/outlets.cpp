@@ -1,4 +1,4 @@
-#include "libcore/dataplane/kernel/outlets.hpp"
+#include "libcore/dataplane/kernel/mpls/outlets.hpp"
 
 namespace sb::kernel {
 

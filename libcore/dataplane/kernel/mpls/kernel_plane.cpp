@@ -1,13 +1,14 @@
-#include "libcore/dataplane/kernel/kernel_plane.hpp"
+#include "libcore/dataplane/kernel/mpls/kernel_plane.hpp"
 
 #include "embedded/tally.hpp"
 #include "libcore/dataplane/bpf/maps.h"
 #include "libcore/dataplane/bpf/object.hpp"
-#include "libcore/dataplane/host_settings.hpp"
 #include "libcore/dataplane/kernel/ip_routes.hpp"
-#include "libcore/dataplane/kernel/label_routes.hpp"
-#include "libcore/dataplane/kernel/outlets.hpp"
-#include "libcore/dataplane/leftovers.hpp"
+#include "libcore/dataplane/kernel/mpls/classifier.hpp"
+#include "libcore/dataplane/kernel/mpls/label_routes.hpp"
+#include "libcore/dataplane/kernel/mpls/outlets.hpp"
+#include "libcore/dataplane/labelled/leftovers.hpp"
+#include "libcore/dataplane/labelled/port_settings.hpp"
 
 namespace sb {
 namespace {
@@ -47,17 +48,18 @@ class LabelTally {
   Allocation allocation_;
   bpf::Object object_;
   bpf::Map labels_ = object_.map("labels");
-  bpf::Filters filters_{bpf::Filter::Direction::ingress, object_.program("sb_tally"), allocation_};
+  bpf::Filters filters_{devices::Side::ingress, object_.program("sb_tally"), allocation_};
 };
 
 class KernelPlane final : public Dataplane {
  public:
   KernelPlane(const DataplaneSettings& settings, const Fib& fib)
       : Dataplane(fib),
-        host_(settings),
+        host_(settings, port_settings()),
         context_{settings, fib},
         labels_(context_),
-        routes_(context_),
+        classifier_(context_),
+        routes_(context_, std::bind_front(&kernel::Classifier::set, &classifier_)),
         has_inherited_(routes_.has_inherited() || !labels_.list().empty()),
         is_in_charge_(!has_inherited_) {
     host_.enable_forwarding();
@@ -81,7 +83,7 @@ class KernelPlane final : public Dataplane {
     ports_.insert(port.id);
     host_.set_sysctl("net/mpls/conf/" + port.name + "/input", "1");
     host_.demand_ipv6({.ports = {port.id}});
-    if (tally_) host_.add_clsact(port.id);
+    if (tally_) add_clsact(host_, port.id);
     if (is_in_charge_) count_on(port.id);
   }
 
@@ -104,6 +106,7 @@ class KernelPlane final : public Dataplane {
       labels_.repair();
     }
     routes_.repair(suspects);
+    classifier_.repair(suspects);
   }
 
   bool has_inherited() const override { return has_inherited_; }
@@ -143,7 +146,7 @@ class KernelPlane final : public Dataplane {
     for (const AdjacencyId id : changes.adjacencies) {
       const Adjacency* adjacency = fib().adjacencies.find(id);
       if (adjacency != nullptr && adjacency->large_frames == LargeFrames::none)
-        host_.limit_to_wire_size_frames(adjacency->port);
+        limit_to_wire_size_frames(host_, adjacency->port);
     }
   }
 
@@ -200,6 +203,7 @@ class KernelPlane final : public Dataplane {
   HostSettings host_;
   kernel::Context context_;
   kernel::LabelRoutes labels_;
+  kernel::Classifier classifier_;
   kernel::IpRoutes routes_;
   std::optional<LabelTally> tally_;
   std::optional<kernel::Outlets> outlets_;

@@ -1,4 +1,4 @@
-#include "libcore/dataplane/kernel/label_routes.hpp"
+#include "libcore/dataplane/kernel/mpls/label_routes.hpp"
 
 #include <netinet/in.h>
 

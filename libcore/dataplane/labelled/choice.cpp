@@ -1,14 +1,12 @@
-#include "libcore/dataplane/dataplane.hpp"
-
 #include "libcore/dataplane/bpf/bpf_plane.hpp"
-#include "libcore/dataplane/kernel/kernel_plane.hpp"
+#include "libcore/dataplane/dataplane.hpp"
+#include "libcore/dataplane/kernel/mpls/kernel_plane.hpp"
 #include "libcore/dataplane/userspace/userspace_plane.hpp"
 
 namespace sb {
 
 ChosenDataplane open_dataplane(DataplaneKind kind, const DataplaneSettings& settings, const Fib& fib) {
-  if (settings.allocation.labels.count == 0)
-    return {open_ip_plane(settings, fib), DataplaneKind::kernel, "it pushes no labels"};
+  if (settings.allocation.labels.count == 0) return open_ip_dataplane(kind, settings, fib);
   const std::array planes{std::pair(DataplaneKind::kernel, &open_kernel_plane),
                           std::pair(DataplaneKind::bpf, &open_bpf_plane),
                           std::pair(DataplaneKind::userspace, &open_userspace_plane)};

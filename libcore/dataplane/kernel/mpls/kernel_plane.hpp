@@ -6,7 +6,5 @@ namespace sb {
 
 // Programs the kernel's own MPLS: AF_MPLS routes for labels, and IP routes to nexthop objects that push them.
 std::unique_ptr<Dataplane> open_kernel_plane(const DataplaneSettings& settings, const Fib& fib);
-// Its IP half alone, for a protocol without labels. This needs no MPLS.
-std::unique_ptr<Dataplane> open_ip_plane(const DataplaneSettings& settings, const Fib& fib);
 
 }  // namespace sb

@@ -1,0 +1,53 @@
+#include "libcore/dataplane/labelled/port_settings.hpp"
+
+#include "libcore/devices/links.hpp"
+#include "libcore/devices/queues.hpp"
+
+namespace sb {
+namespace {
+
+// Asking for one qdisc means listing those of all interfaces, so writing finds out instead.
+std::string read_clsact(const netlink::Link& /*link*/) { return "0"; }
+
+bool write_clsact(netlink::Socket& socket, PortId port, const std::string& value) {
+  netlink::Batch batch;
+  if (value == "1") {
+    devices::add_clsact(batch, port);
+    const auto failures = socket.send(batch);
+    if (!failures.empty() && failures.front().error != EEXIST)
+      throw failures.front().to_error("cannot add a clsact qdisc");
+    return failures.empty();
+  }
+  // Somebody else may have added a filter since.
+  for (const devices::Side side : {devices::Side::ingress, devices::Side::egress}) {
+    if (!devices::list_filters(socket, port, side).empty()) return false;
+  }
+  devices::delete_clsact(batch, port);
+  return socket.send(batch).empty();
+}
+
+std::string read_gso_max_segs(const netlink::Link& link) { return std::to_string(link.gso_max_segs); }
+
+bool write_gso_max_segs(netlink::Socket& socket, PortId port, const std::string& value) {
+  netlink::Batch batch;
+  devices::change_link(batch, port,
+                       {.gso_max_segs = static_cast<uint32_t>(parse_integer(value, 0, UINT32_MAX))});
+  socket.require(batch, "cannot set gso_max_segs");
+  return true;
+}
+
+constexpr PortSetting kClsact{"clsact", read_clsact, write_clsact};
+constexpr PortSetting kGsoMaxSegs{"gso_max_segs", read_gso_max_segs, write_gso_max_segs};
+constexpr std::array kPortSettings{kClsact, kGsoMaxSegs};
+
+}  // namespace
+
+std::span<const PortSetting> port_settings() { return kPortSettings; }
+
+void add_clsact(HostSettings& host, PortId port) { host.set(kClsact, port, "1"); }
+
+void limit_to_wire_size_frames(HostSettings& host, PortId port) {
+  if (!host.has_set(kGsoMaxSegs, port)) host.set(kGsoMaxSegs, port, "1");
+}
+
+}  // namespace sb

@@ -1,0 +1,24 @@
+#pragma once
+
+#include "libcore/netlink/netlink.hpp"
+
+namespace sb::devices {
+
+// A routing rule that sends packets with a mark to a table.
+struct MarkRule {
+  Family family{};
+  uint8_t protocol = 0;
+  uint32_t priority = 0;
+  uint32_t mark = 0;
+  uint32_t mask = 0;
+  uint32_t table = 0;
+
+  bool operator==(const MarkRule&) const = default;
+};
+
+// It is no failure if the rule is there already, or is gone already.
+void add_rule(netlink::Batch& batch, const MarkRule& rule);
+void delete_rule(netlink::Batch& batch, const MarkRule& rule);
+std::vector<MarkRule> list_rules(netlink::Socket& socket, uint8_t protocol);
+
+}  // namespace sb::devices
