@@ -91,7 +91,6 @@ void Configurator::add_configure_mode_commands(std::vector<Command>& commands, C
 const Configuration& Configurator::running() const { return managed_.daemon().configuration(); }
 
 std::unique_ptr<Daemon> Configurator::new_daemon() const {
-  if (!invocation_.make_daemon) throw Error("this daemon cannot change its settings; start it again");
   return invocation_.make_daemon();
 }
 

@@ -32,12 +32,13 @@ Epoch new_epoch() {
 }  // namespace
 
 LinuxDriver::LinuxDriver(const Program& program, EventLoop& loop, RunDirectory& directory,
-                         Management& management, Committer* committer)
+                         Management& management, Committer* committer, DataplaneOpener open_plane)
     : program_(&program),
       loop_(loop),
       directory_(directory),
       management_(management),
       committer_(committer),
+      open_plane_(open_plane),
       router_id_(settings().router_id ? *settings().router_id : default_router_id(monitor_)),
       state_(settings().state_dir, program.description().name),
       ports_(loop, monitor_, program.description().allocation, *this),
@@ -56,17 +57,18 @@ Counters LinuxDriver::counters() const {
 }
 
 OpenedPlane LinuxDriver::open_dataplane(const Fib& fib, Warn warn) {
-  ChosenDataplane chosen = sb::open_dataplane(settings().dataplane,
-                                              {.allocation = program_->description().allocation,
-                                               .run_dir = settings().run_dir,
-                                               .max_labels = settings().max_labels,
-                                               .warn = std::move(warn),
-                                               .own_framing = settings().own_framing,
-                                               .multipath = settings().multipath,
-                                               .nexthop_compat = settings().nexthop_compat,
-                                               .is_tidied = true,
-                                               .adopt = true},
-                                              fib);
+  if (open_plane_ == nullptr) throw Error("this program forwards, but its main() names no data plane");
+  ChosenDataplane chosen = open_plane_(settings().dataplane,
+                                       {.allocation = program_->description().allocation,
+                                        .run_dir = settings().run_dir,
+                                        .max_labels = settings().max_labels,
+                                        .warn = std::move(warn),
+                                        .own_framing = settings().own_framing,
+                                        .multipath = settings().multipath,
+                                        .nexthop_compat = settings().nexthop_compat,
+                                        .is_tidied = true,
+                                        .adopt = true},
+                                       fib);
   return {std::move(chosen.plane), to_string(chosen.kind), std::move(chosen.reason)};
 }
 

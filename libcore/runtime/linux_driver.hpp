@@ -1,5 +1,6 @@
 #pragma once
 
+#include "libcore/dataplane/dataplane.hpp"
 #include "libcore/node/run.hpp"
 #include "libcore/runtime/committer.hpp"
 #include "libcore/runtime/management.hpp"
@@ -13,9 +14,9 @@ namespace sb {
 // Drives one run of an engine from real sockets and the real clock.
 class LinuxDriver final : public Driver, private EngineLock, private PortKeeper::Observer {
  public:
-  // The committer is null unless the engine keeps a journal.
+  // The committer is null unless the engine keeps a journal, and the opener unless it forwards.
   LinuxDriver(const Program& program, EventLoop& loop, RunDirectory& directory, Management& management,
-              Committer* committer);
+              Committer* committer, DataplaneOpener open_plane);
 
   Instant now() const override { return EventLoop::now(); }
   void pause(Duration duration) override;
@@ -69,6 +70,7 @@ class LinuxDriver final : public Driver, private EngineLock, private PortKeeper:
   RunDirectory& directory_;
   Management& management_;
   Committer* committer_;
+  DataplaneOpener open_plane_;
   netlink::LinkMonitor monitor_;
   RouterId router_id_;
   StateFile state_;

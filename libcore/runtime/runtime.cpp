@@ -21,24 +21,24 @@ class Runtime final : public Managed {
  public:
   enum class Ending : uint8_t { stop, hand_over, restart };
 
-  Runtime(const Daemon& daemon, Invocation invocation, const LedgerOpener& open_ledger,
-          const UsedFiles& files)
+  Runtime(const Daemon& daemon, Invocation invocation, const Facilities& facilities, const UsedFiles& files)
       : daemon_(&daemon),
         directory_(daemon.common().run_dir, daemon.description().name),
         claim_(claim_namespace(daemon)),
         management_(loop_, directory_, *this, std::move(invocation)),
-        life_(daemon, [this](const Program& program) {
+        life_(daemon, [this, open = facilities.open_dataplane](const Program& program) {
           return std::make_unique<LinuxDriver>(program, loop_, directory_, management_,
-                                               committer_ ? &*committer_ : nullptr);
+                                               committer_ ? &*committer_ : nullptr, open);
         }) {
     const CommonSettings& settings = daemon.common();
     if (!settings.control_group.empty())
       share_with_group(control::socket_path(settings.run_dir, daemon.description().name),
                        settings.control_group);
     drop_privileges(daemon, files);
-    if (open_ledger) {
+    if (facilities.open_ledger) {
       os::make_directories(settings.state_dir);
-      committer_.emplace(open_ledger(fmt::format("{}/{}.db", settings.state_dir, daemon.description().name)));
+      committer_.emplace(
+          facilities.open_ledger(fmt::format("{}/{}.db", settings.state_dir, daemon.description().name)));
     }
     loop_.on_signal(SIGUSR1, [this] { end(Ending::hand_over); });
   }
@@ -106,7 +106,7 @@ class Runtime final : public Managed {
 };
 
 int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_daemon,
-        const LedgerOpener& open_ledger, int argc, char** argv) {
+        const Facilities& facilities, int argc, char** argv) {
   return os::run_program(daemon.description().name, argc, argv, [&](const Words& arguments) {
     if (const auto text = daemon.configure(arguments)) {
       os::print(*text);
@@ -121,7 +121,7 @@ int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_dae
     const std::string program = std::filesystem::read_symlink("/proc/self/exe");
     const UsedFiles files{{program, daemon.common().key_file},
                           {CommandLine(daemon.options(), arguments).file}};
-    if (Runtime(daemon, {make_daemon, arguments}, open_ledger, files).serve() != Runtime::Ending::restart)
+    if (Runtime(daemon, {make_daemon, arguments}, facilities, files).serve() != Runtime::Ending::restart)
       return 0;
     return os::check(execv(program.c_str(), argv), "cannot run " + program);
   });
@@ -129,15 +129,9 @@ int run(Daemon& daemon, const std::function<std::unique_ptr<Daemon>()>& make_dae
 
 }  // namespace
 
-int run_daemon(const std::function<std::unique_ptr<Daemon>()>& make_daemon, int argc, char** argv) {
-  return run(*make_daemon(), make_daemon, {}, argc, argv);
-}
-
-int run_daemon(const std::function<std::unique_ptr<Daemon>()>& make_daemon, const LedgerOpener& open_ledger,
+int run_daemon(const std::function<std::unique_ptr<Daemon>()>& make_daemon, const Facilities& facilities,
                int argc, char** argv) {
-  return run(*make_daemon(), make_daemon, open_ledger, argc, argv);
+  return run(*make_daemon(), make_daemon, facilities, argc, argv);
 }
-
-int run_daemon(Daemon& daemon, int argc, char** argv) { return run(daemon, {}, {}, argc, argv); }
 
 }  // namespace sb

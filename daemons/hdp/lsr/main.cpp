@@ -3,5 +3,5 @@
 #include "libcore/runtime/runtime.hpp"
 
 int main(int argc, char** argv) {
-  return sb::run_daemon(sb::hdp::make_lsr_daemon, sb::hdp::open_ledger, argc, argv);
+  return sb::run_daemon(sb::hdp::make_lsr_daemon, {sb::open_dataplane, sb::hdp::open_ledger}, argc, argv);
 }
