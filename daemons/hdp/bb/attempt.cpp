@@ -39,7 +39,7 @@ Attempt::Verdict Attempt::try_routes(Instant now) {
     notify(terms_.is_repair && pieces > 1 ? 1 : 0, pieces);
     return Verdict::pending;
   }
-  context_.node.count("attempts_exhausted");
+  context_.node.outputs().count("attempts_exhausted");
   return give_up(lessons.refusal.value_or(hdp::refusal(pb::Refusal::NO_ROUTE, context_.domain.id())));
 }
 
@@ -88,7 +88,7 @@ Attempt::Verdict Attempt::handle_ack(size_t index, const pb::Ack& ack, Instant n
 Attempt::Verdict Attempt::handle_crankback(size_t index, const pb::Crankback& crankback, Instant now) {
   const Layout::State state = layout_.pieces()[index].state;
   if (state == Layout::State::failed || state == Layout::State::gone) return Verdict::pending;
-  context_.node.count("crankbacks");
+  context_.node.outputs().count("crankbacks");
   layout_.set_refused(index, crankback.refusal());
   auto fatal = layout_.teach(terms_.lessons, index, crankback, budgets_[index], segment_, context_.domain);
   if (fatal) fatal_ = std::move(fatal);

@@ -14,7 +14,7 @@ void Context::send_result(pb::Result result, std::string_view type) const {
 }
 
 void Context::refuse(const pb::Request& request, const pb::Refusal& why) const {
-  node.count("requests_refused");
+  node.outputs().count("requests_refused");
   pb::Result result;
   result.set_source(request.source());
   result.set_leg(request.leg());

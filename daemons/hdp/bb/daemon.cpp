@@ -10,7 +10,7 @@ class BbDaemon final : public Daemon {
       : Daemon({"hdp-bb", "HDP bandwidth broker: routes paths across one domain", kAllocation, false}) {}
 
   std::unique_ptr<Engine> start(const Startup& startup) const override {
-    return std::make_unique<Broker>(startup, common(), settings_);
+    return std::make_unique<Broker>(startup, settings_);
   }
 
   bool update(Engine& engine, const Program& before, Instant /*now*/) const override {

@@ -6,7 +6,7 @@ void Probes::probe(SegmentId id, Done done, Instant now) {
   const Segment* segment = segments_.find(id);
   if (segment == nullptr) return done({});
   if (probes_.size() >= kMaxProbes) {
-    node_.exceed("too_many_probes", "a probe beyond the limit for one broker");
+    node_.outputs().refuse("too_many_probes", "a probe beyond the limit for one broker");
     return done({});
   }
   const Layout* layout = segment->layout();

@@ -26,7 +26,7 @@ void Segment::follow(Attempt::Verdict verdict, Instant now) {
 
 void Segment::complete(Instant now) {
   const std::unique_ptr<Attempt> attempt = std::move(attempt_);
-  if (!layouts_.empty()) context_.node.count("segments_rerouted");
+  if (!layouts_.empty()) context_.node.outputs().count("segments_rerouted");
   for (Layout& old : layouts_) old.release(*this, context_);
   layouts_.clear();
   layouts_.push_back(attempt->take_layout());
@@ -84,7 +84,7 @@ void Segment::review(Instant now, Lessons lessons) {
 void Segment::fail(const pb::Message& message) {
   const pb::Refusal& why = message.crankback().refusal();
   const bool is_withdrawn = why.reason() == pb::Refusal::WITHDRAWN;
-  if (!is_withdrawn) context_.node.count("segments_failed");
+  if (!is_withdrawn) context_.node.outputs().count("segments_failed");
   if (!is_root()) context_.node.send_up(message);
   if (is_root() || is_withdrawn) return end(&why);
   if (attempt_) attempt_->abandon();
@@ -145,7 +145,7 @@ void Segment::handle_crankback(const Child& from, const pb::Crankback& crankback
     return follow(attempt_->handle_crankback(*index, crankback, now), now);
   const auto place = place_of(crankback.piece(), from);
   if (!place || place->piece().state == Layout::State::gone) return;
-  context_.node.count("crankbacks");
+  context_.node.outputs().count("crankbacks");
   place->layout.set_refused(place->index, crankback.refusal());
   if (is_rebuilding_) return;
   Lessons lessons;

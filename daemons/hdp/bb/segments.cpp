@@ -82,14 +82,14 @@ bool Segments::handle_notify(const pb::Notify& notify, Instant now) {
 void Segments::start(const pb::Order& order, Attempt::Terms terms, Instant now) {
   Assignment assignment(order);
   if (segments_.size() >= kMaxSegments) {
-    context_.node.exceed("too_many_segments", "a path beyond the limit for one broker");
+    context_.node.outputs().refuse("too_many_segments", "a path beyond the limit for one broker");
     const pb::Refusal why = refusal(pb::Refusal::FULL, context_.domain.id());
     return assignment.is_root() ? context_.refuse(order.request(), why)
                                 : context_.node.send_up(assignment.crankback(why));
   }
   const SegmentId id = assignment.id;
   if (const Segment* known = find(id)) {
-    context_.node.count("duplicate_notifies");
+    context_.node.outputs().count("duplicate_notifies");
     if (!known->is_root()) known->publish();
     return;
   }
@@ -139,7 +139,7 @@ bool Segments::handle_holdings(Child& from, const pb::Holdings& holdings, Instan
       return false;
     const bool is_wanted = take_held(from, held, now);
     if (is_wanted) continue;
-    context_.node.count("orphans_released");
+    context_.node.outputs().count("orphans_released");
     pb::Message message;
     message.mutable_release()->set_segment(span.id());
     context_.node.send_on(from.stream.value(), message);

@@ -19,9 +19,13 @@ Error damaged(const Record& record) {
                printable(record.kind), record.key);
 }
 
-Node::Node(const Startup& startup, const CommonSettings& common, const NodeSettings& settings)
-    : RouterEngine(kAllocation, startup, common.hello_interval),
+Node::Node(const Startup& startup, const NodeSettings& settings, Outputs& outputs, StreamTable& streams,
+           Observer& observer)
+    : outputs_(outputs),
+      streams_(streams),
+      observer_(observer),
       id_(settings.id.value()),
+      router_id_(startup.router_id),
       journal_(startup.journal != nullptr ? startup.journal : &own_journal_),
       next_id_((mix(raw(startup.epoch)) >> 2) + kMaxRouters),
       told_at_(startup.now - kLoadSpacing) {
@@ -45,7 +49,7 @@ void Node::send_up(const pb::Message& message) {
 }
 
 void Node::send_on(StreamId stream, const pb::Message& message, std::string_view type) {
-  send(stream, type.empty() ? type_of(message) : type, message.SerializeAsString());
+  streams_.send(stream, type.empty() ? type_of(message) : type, message.SerializeAsString());
 }
 
 void Node::call_parents(std::optional<uint64_t> own_term, Instant now) {
@@ -56,66 +60,69 @@ void Node::call_parents(std::optional<uint64_t> own_term, Instant now) {
 
 void Node::hang_up(Instant now) {
   for (Candidate& candidate : candidates_) {
-    if (candidate.stream) close(*candidate.stream);
+    if (candidate.stream) streams_.close(*candidate.stream);
     candidate = {candidate.endpoint};
   }
   timers_.stop(Timer::keepalive);
   lose_parent(now);
 }
 
-Node::Candidate* Node::candidate_on(StreamId stream) {
+bool Node::has_called(StreamId stream) const {
+  return std::ranges::find(candidates_, stream, &Candidate::stream) != candidates_.end();
+}
+
+Node::Candidate& Node::candidate_on(StreamId stream) {
   const auto found = std::ranges::find(candidates_, stream, &Candidate::stream);
-  return found == candidates_.end() ? nullptr : &*found;
+  return candidates_.at(static_cast<size_t>(found - candidates_.begin()));
 }
 
-void Node::on_stream_opened(StreamId stream, Instant now) {
-  Candidate* candidate = candidate_on(stream);
-  if (candidate == nullptr) return on_caller_opened(stream, now);
-  candidate->is_open = true;
-  send_join(*candidate);
+void Node::handle_opened(StreamId stream) {
+  if (!has_called(stream)) return;
+  Candidate& candidate = candidate_on(stream);
+  candidate.is_open = true;
+  send_join(candidate);
 }
 
-bool Node::on_stream_message(StreamId stream, ByteView bytes, Instant now) {
+bool Node::handle_message(StreamId stream, ByteView bytes, Instant now) {
   pb::Message message;
-  if (!wire::parse(message, bytes) || !is_valid(message)) return false;
-  Candidate* candidate = candidate_on(stream);
-  if (candidate == nullptr) return on_caller_message(stream, message, now);
-  candidate->due = now + kHoldTime;
+  if (!has_called(stream) || !wire::parse(message, bytes) || !is_valid(message)) return false;
+  Candidate& candidate = candidate_on(stream);
+  candidate.due = now + kHoldTime;
   switch (message.kind_case()) {
     case pb::Message::KIND_NOT_SET:  // From a later release.
     case pb::Message::kKeepalive:
       return true;
     case pb::Message::kWelcome:
-      handle_welcome(*candidate, message.welcome().term(), now);
+      handle_welcome(candidate, message.welcome().term(), now);
       return true;
     case pb::Message::kDismissal:
-      close(stream);
-      drop(*candidate, "refuses this node: " + printable(message.dismissal().why()), now);
-      candidate->due = now + kPauseAfterDismissal;
+      streams_.close(stream);
+      drop(candidate, "refuses this node: " + printable(message.dismissal().why()), now);
+      candidate.due = now + kPauseAfterDismissal;
       return true;
     default:
       break;
   }
-  if (candidate != followed_) {
-    count("fenced_messages");
+  if (&candidate != followed_) {
+    outputs_.count("fenced_messages");
     return true;
   }
-  if (!message.has_reconciled()) return on_parent_message(message, now);
+  if (!message.has_reconciled()) return observer_.on_parent_message(message, now);
   is_reconciled_ = true;
-  candidate->pause = {};
+  candidate.pause = {};
   return true;
 }
 
-void Node::on_stream_closed(StreamId stream, Instant now) {
-  Candidate* candidate = candidate_on(stream);
-  if (candidate == nullptr) return on_caller_closed(stream, now);
-  drop(*candidate, candidate->is_open ? "has closed the channel" : "cannot be reached, or has another key",
+void Node::handle_closed(StreamId stream, Instant now) {
+  if (!has_called(stream)) return;
+  Candidate& candidate = candidate_on(stream);
+  drop(candidate, candidate.is_open ? "has closed the channel" : "cannot be reached, or has another key",
        now);
 }
 
 void Node::drop(Candidate& candidate, const std::string& why, Instant now) {
   if (std::exchange(candidate.trouble, why) != why)
-    log(LogLevel::warning, "broker {} {}; trying on", describe(candidate.endpoint), why);
+    outputs_.log(LogLevel::warning, "broker {} {}; trying on", describe(candidate.endpoint), why);
   candidate.stream.reset();
   candidate.is_open = false;
   candidate.pause = std::clamp(2 * candidate.pause, kShortestPause, kLongestPause);
@@ -128,13 +135,13 @@ void Node::drop(Candidate& candidate, const std::string& why, Instant now) {
 void Node::lose_parent(Instant now) {
   if (std::exchange(followed_, nullptr) == nullptr) return;
   is_reconciled_ = false;
-  count("parents_lost");
-  on_parent_lost(now);
+  outputs_.count("parents_lost");
+  observer_.on_parent_lost(now);
 }
 
 void Node::handle_welcome(Candidate& candidate, uint64_t term, Instant now) {
   if (term < known_term_) {
-    count("fenced_messages");
+    outputs_.count("fenced_messages");
     send_join(candidate);
     return;
   }
@@ -146,12 +153,13 @@ void Node::handle_welcome(Candidate& candidate, uint64_t term, Instant now) {
   }
   followed_ = &candidate;
   candidate.trouble.clear();
-  log(LogLevel::info, "following broker {} at {}", shown(parent_of(id_)), describe(candidate.endpoint));
+  outputs_.log(LogLevel::info, "following broker {} at {}", shown(parent_of(id_)),
+               describe(candidate.endpoint));
   for (const Candidate& each : candidates_) send_join(each);
   told_shape_.reset();
   send_update(now);
   send_holdings();
-  on_parent_found(now);
+  observer_.on_parent_found(now);
 }
 
 void Node::send_join(const Candidate& candidate) {
@@ -160,7 +168,7 @@ void Node::send_join(const Candidate& candidate) {
   pb::Join& join = *message.mutable_join();
   join.set_node(id_);
   join.set_is_router(!own_term_);
-  join.set_router_id(raw(router_id()));
+  join.set_router_id(raw(router_id_));
   join.set_own_term(own_term_.value_or(0));
   join.set_known_term(known_term_);
   join.set_is_served(has_parent());
@@ -180,11 +188,11 @@ void Node::send_update(Instant now) {
   pb::Message message;
   pb::Update& update = *message.mutable_update();
   if (std::exchange(shape_is_stale_, false) || !told_shape_) {
-    *update.mutable_shape() = shape();
+    *update.mutable_shape() = observer_.shape();
     const uint64_t digest = fingerprint(update.shape().SerializeAsString());
     if (std::exchange(told_shape_, digest) == digest) update.clear_shape();
   }
-  const Load current = load();
+  const Load current = observer_.load();
   const auto [less, more] = std::minmax(current.reserved, told_load_.reserved);
   if (!update.has_shape() && current.capacity == told_load_.capacity && (less == 0) == (more == 0) &&
       more - less <= current.capacity / kLoadSteps) {
@@ -201,7 +209,7 @@ void Node::send_holdings() {
   pb::Message message;
   pb::Holdings& holdings = *message.mutable_holdings();
   size_t size = 0;
-  list_holdings([&](const Assignment& assignment, std::optional<pb::Outcome> outcome) {
+  observer_.list_holdings([&](const Assignment& assignment, std::optional<pb::Outcome> outcome) {
     pb::Holdings::Held& held = *holdings.add_segments();
     held.mutable_order()->ParseFromString(assignment.packed_order);
     if (outcome) *held.mutable_outcome() = std::move(*outcome);
@@ -215,7 +223,7 @@ void Node::send_holdings() {
   send_up(message);
 }
 
-void Node::on_deadline(Instant now) {
+void Node::handle_deadline(Instant now) {
   const bool keeps_alive = timers_.take_due(Timer::keepalive, now);
   if (keeps_alive) timers_.set(Timer::keepalive, now + kKeepaliveInterval);
   pb::Message keepalive;
@@ -224,24 +232,26 @@ void Node::on_deadline(Instant now) {
     if (candidate.due > now) {
       if (keeps_alive && candidate.is_open) send_on(*candidate.stream, keepalive);
     } else if (candidate.stream) {
-      close(*candidate.stream);
+      streams_.close(*candidate.stream);
       drop(candidate, "is silent", now);
     } else {
-      candidate.stream = connect(candidate.endpoint);
+      candidate.stream = streams_.connect(candidate.endpoint);
       candidate.due = now + kHoldTime;
     }
   }
-  if (next_timer() <= now) on_timer(now);
+}
+
+void Node::send_due_update(Instant now) {
   if (timers_.take_due(Timer::update, now) && has_parent()) send_update(now);
 }
 
 Instant Node::next_deadline() const {
-  Instant deadline = std::min(timers_.next(), next_timer());
+  Instant deadline = timers_.next();
   for (const Candidate& candidate : candidates_) deadline = std::min(deadline, candidate.due);
   return deadline;
 }
 
-void Node::add_parent_status(Table& status, const std::string& field) const {
+void Node::add_status(Table& status, const std::string& field) const {
   status.field("id", shown(id_))
       .field(field, followed_ != nullptr ? describe(followed_->endpoint) : Value())
       .field("reconciled", is_reconciled_ || candidates_.empty());

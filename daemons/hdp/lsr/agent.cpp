@@ -1,22 +1,31 @@
 #include "daemons/hdp/lsr/agent.hpp"
 
+#include "daemons/hdp/lsr/views.hpp"
+
 namespace sb::hdp {
 namespace {
 
 constexpr Duration kLinkRecoveryTime = 2s;
 
+Completions path_names(const PathStore& paths) {
+  Completions names;
+  for (const auto& [name, path] : paths.all()) names.push_back({name, "To " + path.request().destination()});
+  return names;
+}
+
 }  // namespace
 
 Agent::Agent(const Startup& startup, const CommonSettings& common, const AgentSettings& settings)
-    : Node(startup, common, settings.node),
+    : RouterEngine(kAllocation, startup, common.hello_interval),
       max_groups_(common.max_labels / 4),
-      host_(startup.host),
-      links_(id(), neighbors()),
-      reservations_(*this, links_, common.max_labels),
-      paths_(*this, fib(), reservations_, settings.burst),
+      node_(startup, settings.node, outputs(), streams(), *this),
+      links_(node_.id(), neighbors()),
+      reservations_(node_, fib(), links_, common.max_labels),
+      paths_(node_, fib(), reservations_, settings.burst),
+      inquiries_(node_, fib(), startup.host, reservations_, paths_.store()),
       call_broker_by_(startup.now + kLinkRecoveryTime),
       await_broker_until_(call_broker_by_ + kLinkRecoveryTime) {
-  const std::vector<Record> records = take_records();
+  const std::vector<Record> records = node_.take_records();
   for (const Record& record : records) {
     if (record.kind == Reservations::kRecord) reservations_.restore(record);
   }
@@ -36,7 +45,7 @@ void Agent::reconfigure(const CommonSettings& common, const AgentSettings& setti
 
 void Agent::on_neighbor_up(const Neighbor& neighbor, Instant /*now*/) {
   pb::Message message;
-  message.mutable_greeting()->set_router(id());
+  message.mutable_greeting()->set_router(node_.id());
   message.mutable_greeting()->set_port(printable(neighbors().port(neighbor.port)->name));
   send(neighbor.id, type_of(message), message.SerializeAsString());
 }
@@ -53,8 +62,8 @@ bool Agent::on_message(const Neighbor& from, ByteView bytes, Instant now) {
   if (!wire::parse(message, bytes) || !is_valid(message)) return false;
   if (message.has_greeting()) {
     const Id& other = message.greeting().router();
-    if (is_within(other, id()) || is_within(id(), other)) {
-      exceed("conflicting_ids", "a neighbour whose id is ours, or a broker's; give one another --id");
+    if (is_within(other, node_.id()) || is_within(node_.id(), other)) {
+      refuse("conflicting_ids", "a neighbour whose id is ours, or a broker's; give one another --id");
       return true;
     }
     links_.greet(from.id, message.greeting());
@@ -70,8 +79,8 @@ bool Agent::on_message(const Neighbor& from, ByteView bytes, Instant now) {
 
 void Agent::refresh_links(Instant now) {
   for (const Links::Change& change : links_.refresh(settings_, is_holding(), now)) {
-    reservations_.handle_link_change(change);
-    shape_changed(now);
+    reservations_.handle_link_change(change, is_holding());
+    node_.shape_changed(now);
   }
   if (call_broker_by_ != kNever && has_all_its_links()) call_broker_by_ = now;
   settle(now);
@@ -86,27 +95,27 @@ bool Agent::has_all_its_links() const {
 }
 
 void Agent::settle(Instant now) {
-  paths_.settle(now);
+  paths_.settle(is_holding(), now);
   for (auto& [neighbor, alarm] : reservations_.take_alarms()) {
     pb::Message message;
     *message.mutable_alarm() = std::move(alarm);
     if (const auto adjacency = links_.adjacency_to(neighbor))
       send(*adjacency, type_of(message), message.SerializeAsString());
   }
-  if (journal().has_changes()) load_changed(now);
+  if (node_.journal().has_changes()) node_.load_changed(now);
 }
 
 Node::Load Agent::load() const {
   std::map<std::string_view, uint64_t> capacities;
   for (const auto& [name, link] : links_.all()) capacities[name.port] = link.capacity;
-  Load total;
+  Node::Load total;
   for (const auto& [port, capacity] : capacities) total.capacity += capacity / 1000;
   for (const auto& [port, bookings] : reservations_.ports())
     total.reserved += (bookings.reserved() + 999) / 1000;
   return total;
 }
 
-void Agent::list_holdings(const Holder& holder) const {
+void Agent::list_holdings(const Node::Holder& holder) const {
   for (const auto& [segment, reservation] : reservations_.all())
     holder(reservation, reservations_.outcome(reservation));
 }
@@ -130,13 +139,13 @@ bool Agent::on_parent_message(const pb::Message& message, Instant now) {
       reservations_.handle_release(message.release());
       break;
     case pb::Message::kResult:
-      paths_.handle_result(message.result(), now);
+      paths_.handle_result(message.result(), is_holding(), now);
       break;
     case pb::Message::kProbe:
-      handle_probe(message.probe());
+      inquiries_.handle_probe(message.probe());
       break;
     case pb::Message::kFindings:
-      handle_findings(message.findings());
+      inquiries_.handle_findings(message.findings());
       break;
     default:
       return false;
@@ -149,31 +158,122 @@ bool Agent::handle_notify(const pb::Notify& notify) {
   const pb::Span& span = last_span(notify.order());
   const LinkName entry = LinkName::of(span.entry().link());
   const LinkName exit = LinkName::of(span.exit().link());
-  if (entry.to != id() || exit.from != id()) return false;
+  if (entry.to != node_.id() || exit.from != node_.id()) return false;
   if (entry.from.empty() && paths_.store().owner_of(notify.order().request().leg()) == nullptr) {
-    send_up(Assignment(notify.order()).crankback(refusal(pb::Refusal::WITHDRAWN, id())));
+    node_.send_up(Assignment(notify.order()).crankback(refusal(pb::Refusal::WITHDRAWN, node_.id())));
   } else {
     reservations_.handle_notify(notify);
   }
   return true;
 }
 
-void Agent::on_timer(Instant now) {
+void Agent::on_deadline(Instant now) {
+  node_.handle_deadline(now);
+  if (own_deadline() <= now) handle_own_deadline(now);
+  node_.send_due_update(now);
+}
+
+Instant Agent::next_deadline() const { return std::min(node_.next_deadline(), own_deadline()); }
+
+void Agent::handle_own_deadline(Instant now) {
   if (links_.next_deadline() <= now) refresh_links(now);
   if (call_broker_by_ <= now) {
     call_broker_by_ = kNever;
-    call_parents(std::nullopt, now);
+    node_.call_parents(std::nullopt, now);
   }
   if (await_broker_until_ <= now) await_broker_until_ = kNever;
-  while (!inquiries_.empty() && inquiries_.begin()->second.deadline <= now)
-    conclude(inquiries_.begin()->first);
-  paths_.handle_deadline(now);
+  inquiries_.handle_deadline(now);
+  paths_.handle_deadline(is_holding(), now);
   settle(now);
 }
 
-Instant Agent::next_timer() const {
+Instant Agent::own_deadline() const {
   return std::min({links_.next_deadline(), call_broker_by_, await_broker_until_, paths_.next_deadline(),
-                   inquiries_.empty() ? kNever : inquiries_.begin()->second.deadline});
+                   inquiries_.next_deadline()});
+}
+
+void Agent::add_commands(std::vector<Command>& commands) {
+  const auto add = [&](std::string_view syntax, std::string_view help,
+                       const std::function<void(const Call&)>& run) {
+    commands.push_back(
+        {syntax, help,
+         [this, run](const Call& call) {
+           run(call);
+           settle(call.now);
+           return Report();
+         },
+         [this](const Words& given) { return given.empty() ? path_names(paths_.store()) : Completions(); }});
+  };
+  add("lsp create NAME to ID bandwidth RATE [priority N] [max-delay DURATION] [avoid LINK]... [prefix "
+      "PREFIX]... [protected]",
+      "Reserve a path, for the destination's prefixes or for those given",
+      [this](const Call& call) { create(call); });
+  commands.back().complete = {};
+  add("lsp resize NAME bandwidth RATE", "Change a path's rate, without a break", [this](const Call& call) {
+    const Path& path = changeable(call.arguments[0], false);
+    const uint64_t rate = parse_path_rate(call.arguments[1]);
+    paths_.replace(path, rate, defer_reply(), call.now);
+  });
+  add("lsp reoptimize NAME", "Move a path to the best route that there is now, without a break",
+      [this](const Call& call) {
+        const Path& path = changeable(call.arguments[0], true);
+        paths_.replace(path, path.request().rate(), defer_reply(), call.now);
+      });
+  add("lsp delete NAME", "Tear a path down", [this](const Call& call) {
+    if (named(call.arguments[0]).is_declared) changeable(call.arguments[0], false);
+    paths_.remove(named(call.arguments[0]), defer_reply());
+  });
+  add("show lsp NAME", "A path's state and counters, from each of its brokers and routers",
+      [this](const Call& call) { inquire(call); });
+  commands.push_back({"show lsps", "The paths that start here",
+                      [this](const Call&) { return Report{paths_table(paths_.store())}; }});
+  commands.push_back({"show links", "Outgoing links, and what is reserved on them",
+                      [this](const Call&) { return Report{links_table(links_, reservations_)}; }});
+  commands.push_back({"show reservations", "The paths that start, pass or end here",
+                      [this](const Call&) { return Report{reservations_table(reservations_)}; }});
+}
+
+void Agent::add_status(Table& status) const {
+  node_.add_status(status, "broker");
+  status.field("links", links_.all().size()).field("lsps", paths_.store().all().size());
+  status.field("reservations", reservations_.all().size());
+}
+
+void Agent::explain_route(const Prefix& /*prefix*/, GroupId group, Table& route) const {
+  for (const auto& [name, path] : paths_.store().all()) {
+    if (path.group() == group) route.field("lsp", name).field("limit_bps", path.request().rate());
+  }
+}
+
+const Path& Agent::named(const std::string& name) const {
+  if (const Path* path = paths_.store().find(name)) return *path;
+  throw Error("no path {} starts here; see 'show lsps'", quote(name));
+}
+
+const Path& Agent::changeable(const std::string& name, bool even_if_declared) const {
+  const Path& path = named(name);
+  if (path.is_declared && !even_if_declared)
+    throw Error("path {} is declared in the settings; change it there, and reload", quote(name));
+  if (paths_.is_being_changed(path))
+    throw Error("path {} is being changed; wait for that to end", quote(name));
+  return path;
+}
+
+void Agent::create(const Call& call) {
+  pb::Specification specification = parse_specification(call.arguments);
+  check_specification(specification, node_.id());
+  const std::string& name = specification.request().name();
+  if (paths_.store().find(name) != nullptr)
+    throw Error("path {} exists already; choose another name, or use 'lsp resize'", quote(name));
+  if (fib().groups.size() >= max_groups_)
+    throw Error("{} paths carry prefixes from here already; raise --max-labels", max_groups_);
+  paths_.create(std::move(specification), defer_reply(), call.now);
+}
+
+void Agent::inquire(const Call& call) {
+  const Path& path = named(call.arguments[0]);
+  if (inquiries_.is_full()) throw Error("too many inquiries are under way; try again in a moment");
+  inquiries_.inquire(path, defer_reply(), call.now);
 }
 
 }  // namespace sb::hdp

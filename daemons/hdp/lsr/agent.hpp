@@ -1,12 +1,14 @@
 #pragma once
 
+#include "daemons/hdp/lsr/inquiries.hpp"
 #include "daemons/hdp/lsr/paths.hpp"
+#include "libcore/skeleton/router_engine.hpp"
 
 namespace sb::hdp {
 
 // hdp-lsr: the paper's physical node. It finds its links, reserves what its broker asks for if it can, and is
 // the source of the paths that start here. Of the hierarchy it knows only its own broker.
-class Agent final : public Node {
+class Agent final : public RouterEngine, private Node::Observer {
  public:
   Agent(const Startup& startup, const CommonSettings& common, const AgentSettings& settings);
 
@@ -14,34 +16,36 @@ class Agent final : public Node {
   void reconfigure(const CommonSettings& common, const AgentSettings& settings, Instant now);
   // The ledger has all that the FIB needs, so a broker that is away does not keep the network waiting for
   // long.
-  bool is_converged() const override { return is_reconciled() || await_broker_until_ == kNever; }
+  bool is_converged() const override { return node_.is_reconciled() || await_broker_until_ == kNever; }
 
  private:
-  // A "show lsp" that waits for the brokers. Its legs have consecutive tokens.
-  struct Inquiry {
-    Ticket ticket;
-    Instant deadline;
-    Table path;
-    std::vector<pb::Findings> legs;
-    size_t waiting = 0;
-  };
-
   void on_neighbor_up(const Neighbor& neighbor, Instant now) override;
   void on_neighbor_down(const Neighbor& neighbor, Instant now) override;
   bool on_message(const Neighbor& from, ByteView bytes, Instant now) override;
   void on_port_changed(Instant now) override;
-  pb::Shape shape() override { return links_.shape(); }
-  Load load() const override;
-  void list_holdings(const Holder& holder) const override;
-  void on_parent_found(Instant now) override;
-  void on_parent_lost(Instant now) override;
-  bool on_parent_message(const pb::Message& message, Instant now) override;
-  void on_timer(Instant now) override;
-  Instant next_timer() const override;
+  // It listens nowhere, so all its streams are the node's.
+  void on_stream_opened(StreamId stream, Instant /*now*/) override { node_.handle_opened(stream); }
+  bool on_stream_message(StreamId stream, ByteView bytes, Instant now) override {
+    return node_.handle_message(stream, bytes, now);
+  }
+  void on_stream_closed(StreamId stream, Instant now) override { node_.handle_closed(stream, now); }
+  void on_deadline(Instant now) override;
+  Instant next_deadline() const override;
   void add_commands(std::vector<Command>& commands) override;
   void add_status(Table& status) const override;
   void explain_route(const Prefix& prefix, GroupId group, Table& route) const override;
 
+  pb::Shape shape() override { return links_.shape(); }
+  Node::Load load() const override;
+  void list_holdings(const Node::Holder& holder) const override;
+  void on_parent_found(Instant now) override;
+  void on_parent_lost(Instant now) override;
+  bool on_parent_message(const pb::Message& message, Instant now) override;
+
+  // While some router restarts, every data plane keeps its routes as they are, whatever the FIB says.
+  bool is_holding() const { return hold() != Hold::none; }
+  void handle_own_deadline(Instant now);
+  Instant own_deadline() const;
   void refresh_links(Instant now);
   bool has_all_its_links() const;
   bool handle_notify(const pb::Notify& notify);
@@ -50,22 +54,18 @@ class Agent final : public Node {
   const Path& named(const std::string& name) const;
   const Path& changeable(const std::string& name, bool even_if_declared) const;
   void create(const Call& call);
-  void inquire(const Path& path, Instant now);
-  void handle_probe(const pb::Inquiry& probe);
-  void handle_findings(const pb::Findings& findings);
-  void conclude(uint64_t token);
-  pb::Findings::Row row_of(const Reservations::Reservation& reservation) const;
+  void inquire(const Call& call);
 
   AgentSettings settings_;
   size_t max_groups_;
-  const Host* host_;
+  Node node_;
   Links links_;
   Reservations reservations_;
   Paths paths_;
+  Inquiries inquiries_;
   // After a restart, the broker would take a link that has not been found again yet for one that has failed.
   Instant call_broker_by_;
   Instant await_broker_until_;
-  std::map<uint64_t, Inquiry> inquiries_;  // By first token, and so by deadline.
 };
 
 }  // namespace sb::hdp

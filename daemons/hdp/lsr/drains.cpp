@@ -22,7 +22,7 @@ void Drains::handle_deadline(Instant now) {
   while (next_deadline() <= now) {
     Drain drain = std::move(drains_.extract(drains_.begin()).mapped());
     for (const LegId leg : drain.legs) reservations_.withdraw(leg);
-    if (drain.answer) node_.answer(drain.answer->ticket, std::move(drain.answer->reply));
+    if (drain.answer) node_.outputs().answer(drain.answer->ticket, std::move(drain.answer->reply));
   }
 }
 

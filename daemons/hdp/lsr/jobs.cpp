@@ -66,7 +66,7 @@ void Jobs::go_home_later(const Path& path, Instant now) {
 void Jobs::abandon(const Path& path, std::string_view why) {
   const std::unique_ptr<Job> job = cancel(work_for(path));
   if (job && job->motive == Motive::command)
-    node_.answer(job->ticket, {Reply::Status::failed, std::string(why)});
+    node_.outputs().answer(job->ticket, {Reply::Status::failed, std::string(why)});
 }
 
 void Jobs::forget(const Path& path) {
@@ -110,7 +110,7 @@ void Jobs::ask_for_legs(Instant now) {
   }
 }
 
-void Jobs::handle_answer(const Path& path, const pb::Result& result, Instant now) {
+void Jobs::handle_answer(const Path& path, const pb::Result& result, bool is_holding, Instant now) {
   Work& work = work_for(path);
   Job& job = *work.job;
   if (!result.has_refusal() && !job.pursuit.is_trial() && !paths_.is_reserved(job.asked))
@@ -130,7 +130,7 @@ void Jobs::handle_answer(const Path& path, const pb::Result& result, Instant now
   for (const LegId leg : before) {
     if (std::ranges::count(job.pursuit.legs(), leg, &Leg::id) == 0) drop_unless_in_use(path, leg);
   }
-  if (verdict == Pursuit::Verdict::done) return finish(work, now);
+  if (verdict == Pursuit::Verdict::done) return finish(work, is_holding, now);
   if (verdict == Pursuit::Verdict::failed) return fail(work, pb::Refusal(job.pursuit.refusal()), now);
   enqueue(work);
 }
@@ -183,18 +183,18 @@ void Jobs::handle_due(Work& work, Instant now) {
   enqueue(work);
 }
 
-void Jobs::finish(Work& work, Instant now) {
+void Jobs::finish(Work& work, bool is_holding, Instant now) {
   const std::unique_ptr<Job> job = std::move(work.job);
   set_due(work, kNever);
   work.pause = {};
   const std::vector<Leg> replaced = paths_.switch_over(work.path, job->pursuit, job->motive);
-  node_.count("paths_set_up");
+  node_.outputs().count("paths_set_up");
   std::optional<output::Answer> answer;
   if (job->motive == Motive::command) answer = {job->ticket, {.report = {paths_table(paths_, work.path)}}};
-  if (!replaced.empty() || node_.is_holding()) {
+  if (!replaced.empty() || is_holding) {
     drains_.add(replaced, std::move(answer), now);
   } else if (answer) {
-    node_.answer(answer->ticket, std::move(answer->reply));
+    node_.outputs().answer(answer->ticket, std::move(answer->reply));
   }
   mend(work.path, now);
 }
@@ -215,7 +215,7 @@ void Jobs::fail(Work& work, const pb::Refusal& refusal, Instant now) {
   const std::string why = (job->pursuit.lacks_standby() ? "no disjoint standby: " : "") + describe(refusal);
   if (job->motive == Motive::mending) {
     if (path.trouble != why)
-      node_.log(LogLevel::info, "path {} is refused: {}; trying on", quote(path.name()), why);
+      node_.outputs().log(LogLevel::info, "path {} is refused: {}; trying on", quote(path.name()), why);
     paths_.set_trouble(path, why);
     // Paths that failed together do not all come back together.
     work.pause = std::clamp(2 * work.pause, kShortestRetry, kLongestRetry);
@@ -225,10 +225,10 @@ void Jobs::fail(Work& work, const pb::Refusal& refusal, Instant now) {
         Job{{job->pursuit.target(), std::nullopt, false}, Motive::command, job->ticket, job->patience});
     set_due(work, now + kShortestRetry);
   } else {
-    node_.count("paths_refused");
-    node_.answer(job->ticket,
-                 {Reply::Status::failed,
-                  fmt::format("path {} is refused: {}; {}", quote(path.name()), why, remedy_for(refusal))});
+    node_.outputs().count("paths_refused");
+    node_.outputs().answer(
+        job->ticket, {Reply::Status::failed, fmt::format("path {} is refused: {}; {}", quote(path.name()),
+                                                         why, remedy_for(refusal))});
     if (path.is_stored) return mend(path, now);
     forget(path);
     paths_.erase(path);

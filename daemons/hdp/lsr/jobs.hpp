@@ -30,8 +30,8 @@ class Jobs {
   // Sends what is queued, as far as the window allows.
   void ask_for_legs(Instant now);
 
-  // For the leg that awaits().
-  void handle_answer(const Path& path, const pb::Result& result, Instant now);
+  // For the leg that awaits(). During a hold, a command is answered only once the path forwards.
+  void handle_answer(const Path& path, const pb::Result& result, bool is_holding, Instant now);
   // Of a leg that was answered before.
   void handle_news(const Path& path, const pb::Result& result);
   void handle_broken(const Path& path, LegId leg, Instant now);
@@ -67,7 +67,7 @@ class Jobs {
   void begin(Work& work, Job job);
   void enqueue(Work& work);
   void handle_due(Work& work, Instant now);
-  void finish(Work& work, Instant now);
+  void finish(Work& work, bool is_holding, Instant now);
   void fail(Work& work, const pb::Refusal& refusal, Instant now);
   std::unique_ptr<Job> cancel(Work& work);
   void drop_unless_in_use(const Path& path, LegId leg);

@@ -89,7 +89,7 @@ void PathStore::set_outcome(const Path& path, LegId leg, const pb::Outcome& outc
 
 void PathStore::set_alarmed(const Path& path, LegId leg) {
   Path& changed = own(path);
-  node_.count("legs_alarmed");
+  node_.outputs().count("legs_alarmed");
   std::ranges::find(changed.legs, leg, &Leg::id)->alarm = ++last_alarm_;
   std::ranges::stable_sort(changed.legs, {}, &Leg::alarm);
   store(changed);
@@ -99,8 +99,8 @@ void PathStore::set_alarmed(const Path& path, LegId leg) {
 void PathStore::lose(const Path& path, LegId leg, const pb::Refusal& why) {
   Path& changed = own(path);
   changed.trouble = describe(why);
-  node_.count("legs_lost");
-  node_.log(LogLevel::info, "path {} has lost a leg: {}", quote(path.name()), changed.trouble);
+  node_.outputs().count("legs_lost");
+  node_.outputs().log(LogLevel::info, "path {} has lost a leg: {}", quote(path.name()), changed.trouble);
   owners_.erase(leg);
   changed.legs.erase(std::ranges::find(changed.legs, leg, &Leg::id));
   install(changed);

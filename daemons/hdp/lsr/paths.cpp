@@ -41,7 +41,7 @@ void Paths::replace(const Path& path, uint64_t rate, Ticket ticket, Instant now)
 
 void Paths::remove(const Path& path, Ticket ticket) {
   erase(path);
-  node_.answer(ticket, {});
+  node_.outputs().answer(ticket, {});
 }
 
 void Paths::erase(const Path& path) {
@@ -49,10 +49,10 @@ void Paths::erase(const Path& path) {
   store_.erase(path);
 }
 
-void Paths::handle_result(const pb::Result& result, Instant now) {
+void Paths::handle_result(const pb::Result& result, bool is_holding, Instant now) {
   const Path* path = store_.owner_of(result.leg());
   if (path == nullptr) return;
-  if (jobs_.awaits(*path, result.leg())) return jobs_.handle_answer(*path, result, now);
+  if (jobs_.awaits(*path, result.leg())) return jobs_.handle_answer(*path, result, is_holding, now);
   if (result.has_refusal()) return;
   // A broker has rerouted the leg, or its destination announces other prefixes.
   jobs_.handle_news(*path, result);
@@ -86,19 +86,19 @@ void Paths::handle_head_event(const Reservations::HeadEvent& event, Instant now)
   jobs_.mend(*path, now);
 }
 
-void Paths::settle(Instant now) {
+void Paths::settle(bool is_holding, Instant now) {
   for (auto events = reservations_.take_head_events(); !events.empty();
        events = reservations_.take_head_events()) {
     for (const Reservations::HeadEvent& event : events) handle_head_event(event, now);
   }
   // A path that was set up during a hold would be acknowledged before it carried anything.
-  resume_at_ = node_.is_holding() ? std::min(resume_at_, now + kHoldPollInterval) : kNever;
+  resume_at_ = is_holding ? std::min(resume_at_, now + kHoldPollInterval) : kNever;
   if (resume_at_ == kNever) jobs_.ask_for_legs(now);
 }
 
-void Paths::handle_deadline(Instant now) {
+void Paths::handle_deadline(bool is_holding, Instant now) {
   if (resume_at_ <= now) resume_at_ = kNever;
-  if (!node_.is_holding()) drains_.handle_deadline(now);
+  if (!is_holding) drains_.handle_deadline(now);
   jobs_.handle_deadline(now);
 }
 

@@ -30,12 +30,12 @@ class Paths {
   void replace(const Path& path, uint64_t rate, Ticket ticket, Instant now);
   void remove(const Path& path, Ticket ticket);
 
-  void handle_result(const pb::Result& result, Instant now);
+  void handle_result(const pb::Result& result, bool is_holding, Instant now);
   void handle_parent_found(Instant now) { jobs_.handle_parent_found(now); }
   void handle_parent_lost(Instant now) { jobs_.handle_parent_lost(now); }
-  void handle_deadline(Instant now);
+  void handle_deadline(bool is_holding, Instant now);
   // Call it after every event.
-  void settle(Instant now);
+  void settle(bool is_holding, Instant now);
   Instant next_deadline() const;
 
   const PathStore& store() const { return store_; }

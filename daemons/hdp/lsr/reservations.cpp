@@ -41,13 +41,14 @@ void Reservations::handle_notify(const pb::Notify& notify) {
   const pb::Order& order = notify.order();
   Reservation wanted{Assignment(order), last_serial_ + 1, order.request().wants_prefixes()};
   if (const auto held = reservations_.find(wanted.id); held != reservations_.end()) {
-    node_.count("duplicate_notifies");
+    node_.outputs().count("duplicate_notifies");
     acknowledge(held->second);
     return;
   }
   if (const auto why = objection(wanted, order, notify.mode())) {
-    if (why->reason() == pb::Refusal::FULL) node_.exceed("too_many_segments", "a path; raise --max-labels");
-    node_.count("reservations_refused");
+    if (why->reason() == pb::Refusal::FULL)
+      node_.outputs().refuse("too_many_segments", "a path; raise --max-labels");
+    node_.outputs().count("reservations_refused");
     node_.send_up(wanted.crankback(*why));
     return;
   }
@@ -101,7 +102,7 @@ void Reservations::make_room(const std::string& port, uint64_t capacity, const s
                                      : bookings.victim(wanted ? wanted->priority + 1 : 0, needs - has,
                                                        wanted ? wanted->path : 0);
     if (!victim) return;
-    node_.count("paths_preempted");
+    node_.outputs().count("paths_preempted");
     for (Reservation* reservation : listed_under(by_path_, *victim)) {
       if (reservation->exit.link.port != port) continue;
       raise_alarm(*reservation);
@@ -166,14 +167,14 @@ void Reservations::install(LegId leg, Label label) {
     labels_.erase(label);
   }
   if (const auto next = reservation != nullptr ? hop(*reservation) : std::nullopt) {
-    node_.fib().labels.set(label, {*next});
+    fib_.labels.set(label, {*next});
   } else {
-    node_.fib().labels.erase(label);
+    fib_.labels.erase(label);
   }
 }
 
 // A link that fails leaves its labels in the FIB, where they lead nowhere: the alarms must not wait for that.
-void Reservations::handle_link_change(const Links::Change& change) {
+void Reservations::handle_link_change(const Links::Change& change, bool is_holding) {
   const Links::Link* link = links_.find(change.name);
   const bool is_up = link != nullptr && link->is_up();
   if (is_up) make_room(change.name.port, link->capacity, std::nullopt);
@@ -181,7 +182,7 @@ void Reservations::handle_link_change(const Links::Change& change) {
       is_up && change.before && (change.before->mtu != link->mtu || change.before->delay != link->delay);
   for (auto& [id, reservation] : reservations_) {
     if (reservation.exit.link != change.name) continue;
-    if (link == nullptr || (!is_up && !node_.is_holding())) raise_alarm(reservation);
+    if (link == nullptr || (!is_up && !is_holding)) raise_alarm(reservation);
     if (is_up || reservation.is_head()) install(reservation.leg, reservation.entry.label);
     if (outcome_differs) acknowledge(reservation);
   }

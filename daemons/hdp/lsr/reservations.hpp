@@ -27,14 +27,14 @@ class Reservations {
     std::optional<pb::Refusal> why;  // It was removed.
   };
 
-  Reservations(Node& node, const Links& links, size_t max_labels)
-      : node_(node), links_(links), max_labels_(max_labels) {}
+  Reservations(Node& node, Fib& fib, const Links& links, size_t max_labels)
+      : node_(node), fib_(fib), links_(links), max_labels_(max_labels) {}
 
   void restore(const Record& record);
   // Answers with an Ack or a Crankback.
   void handle_notify(const pb::Notify& notify);
   void handle_release(const pb::Release& release);
-  void handle_link_change(const Links::Change& change);
+  void handle_link_change(const Links::Change& change, bool is_holding);
   void handle_alarm(const Id& neighbor, const pb::Alarm& alarm);
   void announce(Bytes prefixes);
   // Ends a leg that starts here. The brokers release the rest of it.
@@ -67,6 +67,7 @@ class Reservations {
   void acknowledge(const Reservation& reservation);
 
   Node& node_;
+  Fib& fib_;
   const Links& links_;
   size_t max_labels_;
   Bytes announced_;
