@@ -90,9 +90,7 @@ void Configurator::add_configure_mode_commands(std::vector<Command>& commands, C
 
 const Configuration& Configurator::running() const { return managed_.daemon().configuration(); }
 
-std::unique_ptr<Daemon> Configurator::new_daemon() const {
-  return invocation_.make_daemon();
-}
+std::unique_ptr<Daemon> Configurator::new_daemon() const { return invocation_.make_daemon(); }
 
 std::unique_ptr<Daemon> Configurator::from_command_line() const {
   auto next = new_daemon();

@@ -6,6 +6,7 @@ namespace sb::hdp {
 namespace {
 
 constexpr Duration kLinkRecoveryTime = 2s;
+constexpr OriginId kOwnOrigin{0};  // No path has this one.
 
 Completions path_names(const PathStore& paths) {
   Completions names;
@@ -19,9 +20,10 @@ Agent::Agent(const Startup& startup, const CommonSettings& common, const AgentSe
     : RouterEngine(kAllocation, startup, common.hello_interval),
       max_groups_(common.max_labels / 4),
       node_(startup, settings.node, outputs(), streams(), *this),
+      edge_(fib(), kOwnOrigin, common, {.own_prefixes = OwnPrefixes::routable}),
       links_(node_.id(), neighbors()),
       reservations_(node_, fib(), links_, common.max_labels),
-      paths_(node_, fib(), reservations_, settings.burst),
+      paths_(node_, edge_, reservations_, settings.burst),
       inquiries_(node_, fib(), startup.host, reservations_, paths_.store()),
       call_broker_by_(startup.now + kLinkRecoveryTime),
       await_broker_until_(call_broker_by_ + kLinkRecoveryTime) {
@@ -37,7 +39,8 @@ Agent::Agent(const Startup& startup, const CommonSettings& common, const AgentSe
 
 void Agent::reconfigure(const CommonSettings& common, const AgentSettings& settings, Instant now) {
   settings_ = settings;
-  reservations_.announce(pack_prefixes(common.announce));
+  edge_.set_policy(common);
+  reservations_.announce(pack_prefixes(edge_.own_prefixes()));
   paths_.set_burst(settings.burst);
   paths_.declare(settings.declared, now);
   refresh_links(now);
@@ -240,8 +243,9 @@ void Agent::add_status(Table& status) const {
 }
 
 void Agent::explain_route(const Prefix& /*prefix*/, GroupId group, Table& route) const {
+  const std::optional<OriginId> origin = edge_.origin_of(group);
   for (const auto& [name, path] : paths_.store().all()) {
-    if (path.group() == group) route.field("lsp", name).field("limit_bps", path.request().rate());
+    if (path.origin() == origin) route.field("lsp", name).field("limit_bps", path.request().rate());
   }
 }
 

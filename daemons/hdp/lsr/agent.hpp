@@ -59,6 +59,7 @@ class Agent final : public RouterEngine, private Node::Observer {
   AgentSettings settings_;
   size_t max_groups_;
   Node node_;
+  Edge edge_;
   Links links_;
   Reservations reservations_;
   Paths paths_;

@@ -70,7 +70,7 @@ pb::Findings::Row Inquiries::row_of(const Reservations::Reservation& reservation
     if (const auto passed = host_->label_traffic(reservation.entry.label)) traffic = {*passed};
   } else if (host_ != nullptr && path != nullptr && !path->legs.empty() &&
              path->legs.front().id == reservation.leg) {
-    traffic = host_->group_traffic(path->group());
+    if (const auto group = paths_.group_of(*path)) traffic = host_->group_traffic(*group);
   }
   if (!traffic) return row;
   row.set_has_counters(true);

@@ -1,13 +1,13 @@
 #pragma once
 
 #include "daemons/hdp/lsr/pursuit.hpp"
-#include "libcore/fib/fib.hpp"
+#include "libcore/edge/origin.hpp"
 
 namespace sb::hdp {
 
 // A path that starts at this router: what was asked for, and the legs that provide it.
 struct Path {
-  int64_t key = 0;  // In the ledger. Older paths have lower ones.
+  int64_t key = 0;  // In the ledger, from 1. Older paths have lower ones.
   pb::Specification specification;
   bool is_declared = false;
   bool is_stored = false;
@@ -18,7 +18,7 @@ struct Path {
 
   const pb::Request& request() const { return specification.request(); }
   const std::string& name() const { return request().name(); }
-  GroupId group() const { return GroupId{static_cast<uint32_t>(key)}; }
+  OriginId origin() const { return OriginId{static_cast<uint64_t>(key)}; }
   // Null unless the path has it in use.
   const Leg* find_leg(LegId leg) const;
   size_t sound_legs() const { return static_cast<size_t>(std::ranges::count(legs, 0U, &Leg::alarm)); }

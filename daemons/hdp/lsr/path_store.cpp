@@ -35,7 +35,7 @@ Path& PathStore::insert(pb::Specification specification, int64_t key) {
 
 void PathStore::erase(const Path& path) {
   for (const Leg& leg : path.legs) drop(leg.id);
-  carriers_.erase(path.group());
+  edge_.forget(path.origin());
   if (path.is_stored) node_.journal().erase(kRecord, path.key);
   paths_.erase(paths_.find(path.name()));
 }
@@ -113,11 +113,11 @@ void PathStore::install(const Path& path) {
     if (const auto hop = first_hop(leg)) group.hops.add_backup(*hop);
     group.mtu = std::min(group.mtu, leg.outcome.mtu() - kLabelSize);
   }
-  if (group.hops.empty()) return carriers_.erase(path.group());
+  if (group.hops.empty()) return edge_.lose_reach(path.origin());
   const Bytes& prefixes =
       path.request().wants_prefixes() ? path.legs.front().outcome.prefixes() : path.specification.prefixes();
-  carriers_.set(path.group(), uint64_t{path.request().priority()} << 56 | static_cast<uint64_t>(path.key),
-                std::move(group), sorted_set(unpack_prefixes(prefixes).value()));
+  edge_.learn(path.origin(), Announcements::unpack(prefixes).value());
+  edge_.set_reach(path.origin(), {path.request().priority()}, std::move(group));
 }
 
 void PathStore::store(Path& path) {

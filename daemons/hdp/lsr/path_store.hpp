@@ -1,12 +1,15 @@
 #pragma once
 
-#include "daemons/hdp/lsr/carriers.hpp"
 #include "daemons/hdp/lsr/path.hpp"
 #include "daemons/hdp/lsr/reservations.hpp"
+#include "libcore/edge/edge.hpp"
 
 namespace sb::hdp {
 
 // What a router's paths are. Only this class changes a path, so the ledger and the FIB always agree with it.
+//
+// To the edge, each path is an origin that has the path's prefixes, and its priority as its distance. So of
+// the paths that want a prefix the highest priority gets it, and then the oldest.
 //
 // A leg lives exactly as long as its first reservation, which is here. Withdrawing that makes the brokers
 // release the rest, and brokers that give a leg up release that too. So the two ends never need to compare
@@ -15,8 +18,8 @@ class PathStore {
  public:
   static constexpr std::string_view kRecord = "path";
 
-  PathStore(Node& node, Fib& fib, Reservations& reservations, Duration burst)
-      : node_(node), reservations_(reservations), burst_(burst), carriers_(fib) {}
+  PathStore(Node& node, Edge& edge, Reservations& reservations, Duration burst)
+      : node_(node), edge_(edge), reservations_(reservations), burst_(burst) {}
 
   void restore(const Record& record);
   // It has no legs, and is not in the ledger yet.
@@ -45,7 +48,9 @@ class PathStore {
   // Null unless the leg is wanted.
   const Path* owner_of(LegId leg) const;
   bool is_reserved(LegId leg) const { return reservations_.newest(leg) != nullptr; }
-  std::vector<Prefix> carried_by(const Path& path) const { return carriers_.carried_by(path.group()); }
+  std::vector<Prefix> carried_by(const Path& path) const { return edge_.routed_to(path.origin()); }
+  // Nothing until it has had a way out of the router.
+  std::optional<GroupId> group_of(const Path& path) const { return edge_.group_of(path.origin()); }
   std::string_view state_of(const Path& path) const;
 
  private:
@@ -55,9 +60,9 @@ class PathStore {
   std::optional<Hop> first_hop(const Leg& leg) const;
 
   Node& node_;
+  Edge& edge_;
   Reservations& reservations_;
   Duration burst_;
-  Carriers carriers_;
   int64_t last_key_ = 0;
   uint64_t last_alarm_ = 0;
   std::map<std::string, Path> paths_;

@@ -13,10 +13,10 @@ namespace sb::hdp {
 // Every change is made before anything is broken: new legs are set up beside the old, and then replace them.
 class Paths {
  public:
-  Paths(Node& node, Fib& fib, Reservations& reservations, Duration burst)
+  Paths(Node& node, Edge& edge, Reservations& reservations, Duration burst)
       : node_(node),
         reservations_(reservations),
-        store_(node, fib, reservations, burst),
+        store_(node, edge, reservations, burst),
         drains_(node, reservations),
         jobs_(node, store_, drains_) {}
 
