@@ -2,6 +2,8 @@
 
 #include <queue>
 
+#include "libcore/topology/two_way.hpp"
+
 namespace sb::hdp {
 namespace {
 
@@ -13,7 +15,7 @@ DomainMap::DomainMap(const Id& domain, Children& children, Ports& ports) {
   for (auto& [id, child] : children) {
     if (child.shape) add_crossings(child);
   }
-  for (auto& [id, child] : children) add_links(domain, child, children, ports);
+  add_links(domain, children, ports);
 }
 
 uint32_t DomainMap::add_gate(const Id& router, Child& child) {
@@ -59,25 +61,35 @@ void DomainMap::add_crossings(Child& child) {
     gates_[gates[index]].remoteness /= std::max<uint64_t>(peers[index], 1);
 }
 
-// A link counts only if the far end has one back, so a router that has died loses its links by its
-// neighbours' word.
-void DomainMap::add_links(const Id& domain, Child& child, Children& children, Ports& ports) {
-  for (const auto& [name, told] : child.links) {
-    const auto from = find(name.from);
-    if (!from) continue;
-    if (!is_within(name.to, domain)) {
-      gates_[*from].is_own_gate = true;
-      border_links_.push_back(told);
-      continue;
+// The two-way check leaves the ports out. On a LAN, a router reports one link from each of its ports to a
+// neighbour, however many ports that has there, and it is not told if the far port is renamed.
+void DomainMap::add_links(const Id& domain, const Children& children, Ports& ports) {
+  struct Report {
+    topology::LinkName<uint32_t> gates;
+    const LinkName* name;
+    const pb::Link* told;
+  };
+  std::vector<Report> reports;
+  for (const auto& [id, child] : children) {
+    for (const auto& [name, told] : child.links) {
+      const auto from = find(name.from);
+      if (!from) continue;
+      if (!is_within(name.to, domain)) {
+        gates_[*from].is_own_gate = true;
+        border_links_.push_back(told);
+      } else if (const auto to = find(name.to)) {
+        reports.push_back({{*from, *to}, &name, told});
+      }
     }
-    const auto to = find(name.to);
-    if (!to ||
-        children.find(child_towards(name.to, domain))->second.link_between(name.to, name.from) == nullptr)
-      continue;
-    regions_[&child].link_arcs.push_back(static_cast<uint32_t>(arcs_.size()));
-    add_arc({departure(*from), arrival(*to), told->cost(), told->delay(), Arc::Kind::link,
+  }
+  const std::vector<topology::TwoWay> pairs = topology::two_way_links(reports, &Report::gates);
+  const auto gates_of = [&](const topology::TwoWay& pair) { return reports[pair.from_a].gates; };
+  for (const auto& [gates, name, told] : reports) {
+    if (!std::ranges::binary_search(pairs, std::min(gates, gates.reversed()), {}, gates_of)) continue;
+    regions_[gates_[gates.from].child].link_arcs.push_back(static_cast<uint32_t>(arcs_.size()));
+    add_arc({departure(gates.from), arrival(gates.to), told->cost(), told->delay(), Arc::Kind::link,
              static_cast<uint32_t>(links_.size())});
-    links_.push_back({&name, told, &ports[{name.from, name.port}]});
+    links_.push_back({name, told, &ports[{name->from, name->port}]});
   }
 }
 

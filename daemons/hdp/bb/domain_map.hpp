@@ -80,7 +80,7 @@ class DomainMap {
   uint32_t add_gate(const Id& router, Child& child);
   void add_arc(const Arc& arc);
   void add_crossings(Child& child);
-  void add_links(const Id& domain, Child& child, Children& children, Ports& ports);
+  void add_links(const Id& domain, const Children& children, Ports& ports);
   pb::Distances distances_of(const std::vector<uint32_t>& own, uint32_t index, bool both_ways) const;
 
   std::vector<Gate> gates_;

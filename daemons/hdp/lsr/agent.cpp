@@ -110,7 +110,7 @@ void Agent::settle(Instant now) {
 
 Node::Load Agent::load() const {
   std::map<std::string_view, uint64_t> capacities;
-  for (const auto& [name, link] : links_.all()) capacities[name.port] = link.capacity;
+  for (const auto& [name, link] : links_.all()) capacities[name.port] = link.capacity();
   Node::Load total;
   for (const auto& [port, capacity] : capacities) total.capacity += capacity / 1000;
   for (const auto& [port, bookings] : reservations_.ports())

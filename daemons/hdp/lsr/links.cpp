@@ -29,9 +29,10 @@ std::vector<Links::Change> Links::refresh(const AgentSettings& settings, bool is
     const Neighbor& neighbor = *neighbors_.find(adjacency);
     const Port* port = neighbors_.port(neighbor.port);
     if (port == nullptr || !port->up) continue;
+    topology::LinkProperties properties = topology::properties_of(*port, neighbor.mtu);
+    properties.bandwidth = Rate{settings.capacity_of(*port)};
     links.emplace(LinkName{router_, greeting.router(), printable(port->name)},
-                  Link{adjacency, greeting.port(), settings.capacity_of(*port), port->cost.value_or(1),
-                       settings.delay_of(*port), neighbor.mtu});
+                  Link{adjacency, greeting.port(), properties, settings.delay_of(*port)});
   }
   std::vector<Change> changes;
   for (const auto& [name, before] : links_) {
@@ -80,8 +81,8 @@ pb::Shape Links::shape() const {
     pb::Link& told = *shape.add_links();
     name.write(*told.mutable_name());
     told.set_far_port(link.far_port);
-    told.set_capacity(link.capacity);
-    told.set_cost(link.cost);
+    told.set_capacity(link.capacity());
+    told.set_cost(link.properties.cost);
     told.set_delay(link.delay);
     const LabelRange labels = delegated_labels(router_, name.to);
     told.set_first_label(labels.first);

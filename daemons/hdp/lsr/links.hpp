@@ -2,6 +2,7 @@
 
 #include "daemons/hdp/lsr/settings.hpp"
 #include "libcore/link/neighbor_table.hpp"
+#include "libcore/topology/link.hpp"
 
 namespace sb::hdp {
 
@@ -15,13 +16,13 @@ class Links {
   struct Link {
     AdjacencyId adjacency{};
     std::string far_port;
-    uint64_t capacity = 0;
-    uint32_t cost = 0;
+    // Its bandwidth is what may be reserved outwards, so the far end has no say in it.
+    topology::LinkProperties properties;
     uint32_t delay = 0;
-    uint32_t mtu = 0;
     // Set while the neighbour seems to be restarting. The broker is not told before then.
     Instant excused_until = kNever;
 
+    uint64_t capacity() const { return raw(properties.bandwidth); }
     bool is_up() const { return excused_until == kNever; }
     bool operator==(const Link&) const = default;
   };

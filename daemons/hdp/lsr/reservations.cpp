@@ -54,7 +54,7 @@ void Reservations::handle_notify(const pb::Notify& notify) {
   }
   if (notify.mode() == pb::TRIAL) return acknowledge(wanted);
   if (!wanted.is_tail())
-    make_room(wanted.exit.link.port, links_.find(wanted.exit.link)->capacity, wanted.claim);
+    make_room(wanted.exit.link.port, links_.find(wanted.exit.link)->capacity(), wanted.claim);
   node_.journal().put(kRecord, ++last_serial_, wanted.packed_order);
   acknowledge(wanted);
   insert(std::move(wanted));
@@ -79,8 +79,8 @@ std::optional<pb::Refusal> Reservations::objection(const Reservation& wanted, co
   if (crosses_twice(wanted, order)) return refusal(pb::Refusal::LOOP, here, name);
   const auto port = ports_.find(name.port);
   const uint64_t room = port == ports_.end()
-                            ? link->capacity
-                            : port->second.room_for(wanted.claim, link->capacity, mode != pb::FREE_ONLY);
+                            ? link->capacity()
+                            : port->second.room_for(wanted.claim, link->capacity(), mode != pb::FREE_ONLY);
   if (room < wanted.claim.rate) return refusal(pb::Refusal::BANDWIDTH, here, name, room);
   return std::nullopt;
 }
@@ -177,9 +177,10 @@ void Reservations::install(LegId leg, Label label) {
 void Reservations::handle_link_change(const Links::Change& change, bool is_holding) {
   const Links::Link* link = links_.find(change.name);
   const bool is_up = link != nullptr && link->is_up();
-  if (is_up) make_room(change.name.port, link->capacity, std::nullopt);
+  if (is_up) make_room(change.name.port, link->capacity(), std::nullopt);
   const bool outcome_differs =
-      is_up && change.before && (change.before->mtu != link->mtu || change.before->delay != link->delay);
+      is_up && change.before &&
+      (change.before->properties.mtu != link->properties.mtu || change.before->delay != link->delay);
   for (auto& [id, reservation] : reservations_) {
     if (reservation.exit.link != change.name) continue;
     if (link == nullptr || (!is_up && !is_holding)) raise_alarm(reservation);
@@ -237,7 +238,7 @@ std::optional<pb::Outcome> Reservations::outcome(const Reservation& reservation)
   if (link == nullptr) return std::nullopt;
   result.add_ports(reservation.exit.link.port);
   result.set_delay(link->delay);
-  result.set_mtu(link->mtu);
+  result.set_mtu(link->properties.mtu);
   return result;
 }
 

@@ -50,8 +50,8 @@ Table links_table(const Links& links, const Reservations& reservations) {
   for (const auto& [name, link] : links.all()) {
     const auto port = reservations.ports().find(name.port);
     const bool is_used = port != reservations.ports().end();
-    table.add_row({name.port, name.to, link.is_up() ? "up" : "restarting", link.cost,
-                   microseconds_in_ms(link.delay), link.capacity, is_used ? port->second.reserved() : 0,
+    table.add_row({name.port, name.to, link.is_up() ? "up" : "restarting", link.properties.cost,
+                   microseconds_in_ms(link.delay), link.capacity(), is_used ? port->second.reserved() : 0,
                    is_used ? port->second.paths() : 0});
   }
   return table;
