@@ -149,6 +149,38 @@ TEST_CASE_METHOD(Rig, "backups are taken in order, and the primary again when it
   }
 }
 
+// MSG_MORE holds a packet between its route and its sending, as when the sender loses the processor there.
+TEST_CASE_METHOD(Rig, "new labels cost no packet that a program on the router is sending", "[conformance]") {
+  lay_path();
+  for (const uint32_t label : {101U, 102U}) at(kB).label(label, {via(kC, {200})});
+  const auto patrol = [&] { lab->sandbox().inside(kA, [&] { at(kA).plane->repair(); }); };
+  const size_t nexthops = line_count(shell(kA, "ip nexthop"));
+  const auto change_while_sending = [&](const Hop& hop) {
+    const Datagrams datagrams(*this, kA, Family::ipv6);
+    REQUIRE(send(datagrams.sender.get(), "x", 1, MSG_MORE) == 1);
+    at(kA).route(kC, {hop});
+    patrol();
+    check_journeys(*this, fmt::format("b[{}] c[200]", raw(*hop.labels.begin())));
+    REQUIRE(send(datagrams.sender.get(), "y", 1, 0) == 1);
+    CHECK(os::wait_readable(datagrams.receiver.get(), 10s));
+  };
+  change_while_sending(via(kB, {101}));
+
+  Hop restarted = via(kB, {102});
+  restarted.via = AdjacencyId{99};
+  at(kA).fib.adjacencies.set(restarted.via, Adjacency(*at(kA).fib.adjacencies.find(via(kB).via)));
+  at(kA).fib.adjacencies.erase(via(kB).via);
+  change_while_sending(restarted);
+
+  CHECK(lab->wait_until(
+      [&] {
+        patrol();
+        return line_count(shell(kA, "ip nexthop")) == nexthops;
+      },
+      kPatience));
+  check_journeys(*this, "b[102] c[200]");
+}
+
 TEST_CASE_METHOD(Rig, "forwarding comes back after real carrier loss", "[conformance]") {
   lay_path();
   at(kA).route(kC, {via(kB, {100}), via(kD, {300, 200})});

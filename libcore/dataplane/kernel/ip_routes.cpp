@@ -25,6 +25,7 @@ void IpRoutes::repair(const Suspects& suspects) {
   for (const Prefix& prefix : damaged) write(prefix);
   if (!damaged.empty() && !classes_.empty()) write_everything();
   context_.send(batch_, "routes");
+  nexthops_.age_retired();
   nexthops_.collect();
 }
 

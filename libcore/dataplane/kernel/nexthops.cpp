@@ -8,6 +8,9 @@
 namespace sb::kernel {
 namespace {
 
+// Above this, moving the routes would cost far more than changing their groups.
+constexpr size_t kMostRoutesToMove = 4096;
+
 // An IP nexthop cannot name a MAC. So each neighbour gets a made-up link-local address with a permanent
 // entry, which also means that a backup never waits for neighbour discovery.
 IpAddress gateway_for(const MacAddress& mac, const Allocation& owner) {
@@ -146,6 +149,16 @@ netlink::Message Nexthops::start(netlink::Batch& batch, uint16_t type, int flags
   return batch.add(type, flags, nhmsg{.nh_family = family, .nh_protocol = protocol}).put(NHA_ID, id);
 }
 
+// Whether the path's nexthops are to be retired, instead of changed or deleted at once.
+bool Nexthops::spares_senders(const Path& path) const {
+  if (context_.settings.allocation.labels.count == 0 || context_.fib.routes().size() > kMostRoutesToMove ||
+      !path.exists || path.members.empty())
+    return false;
+  // By port, because a neighbour that has restarted is another adjacency.
+  return std::ranges::any_of(
+      neighbors_, [&](const auto& entry) { return entry.second.port == path.members.front().port; });
+}
+
 // Returns the group's paths.
 std::set<PathKey> Nexthops::note_group(GroupId id) {
   std::set<PathKey> keys;
@@ -158,8 +171,9 @@ std::set<PathKey> Nexthops::note_group(GroupId id) {
       ++it;
       continue;
     }
-    unwanted_.push_back(it->second.id);
-    for (const Member& member : it->second.members) unwanted_.push_back(member.id);
+    std::vector<uint32_t>& dropped = spares_senders(it->second) ? retired_.back() : unwanted_;
+    dropped.push_back(it->second.id);
+    for (const Member& member : it->second.members) dropped.push_back(member.id);
     index_.erase(it->first);
     outdated_standbys_.erase(it->first);
     it = paths_.erase(it);
@@ -264,6 +278,7 @@ std::vector<PathKey> Nexthops::create_members(const std::set<PathKey>& keys) {
     if (std::exchange(path.active, active) == active && is_sound &&
         std::ranges::equal(wanted, path.members, {}, {}, &Member::hop))
       continue;
+    const bool moves = is_sound && spares_senders(path);
     std::vector<Member> before = std::exchange(path.members, {});
     for (const Hop& hop : wanted) {
       const auto kept = std::ranges::find(before, hop, &Member::hop);
@@ -271,11 +286,17 @@ std::vector<PathKey> Nexthops::create_members(const std::set<PathKey>& keys) {
         path.members.push_back(*kept);
         before.erase(kept);
       } else {
-        put_member(path.members.emplace_back(Member{hop, new_id()}), batch);
+        const PortId port = hop.via == kThisRouter ? PortId{} : context_.fib.adjacencies.find(hop.via)->port;
+        put_member(path.members.emplace_back(Member{hop, new_id(), port}), batch);
         batched.emplace_back(&path, path.members.back().id);
       }
     }
-    for (const Member& member : before) unwanted_.push_back(member.id);
+    std::vector<uint32_t>& dropped = moves ? retired_.back() : unwanted_;
+    if (moves) {
+      dropped.push_back(std::exchange(path.id, new_id()));
+      path.exists = false;
+    }
+    for (const Member& member : before) dropped.push_back(member.id);
     changed.push_back(key);
   }
   auto failures = context_.socket.send(batch);
@@ -311,6 +332,11 @@ void Nexthops::put_group(const Path& path, netlink::Batch& batch) const {
   netlink::Message message =
       start(batch, RTM_NEWNEXTHOP, NLM_F_REPLACE | (path.exists ? 0 : NLM_F_CREATE), AF_UNSPEC, path.id);
   put_resilient_group(message, members, context_.settings.multipath ? 24 : 1);
+}
+
+void Nexthops::age_retired() {
+  std::ranges::copy(std::exchange(retired_.front(), {}), std::back_inserter(unwanted_));
+  std::ranges::rotate(retired_, retired_.begin() + 1);
 }
 
 void Nexthops::collect() {

@@ -12,6 +12,11 @@ using PathKey = std::pair<GroupId, std::optional<Dscp>>;
 // The group is "resilient" and has a single bucket, so all traffic takes its heavier member, and the lighter
 // one stands by on another port. When carrier loss deletes the first, the kernel hands the bucket to the
 // second without waiting for us, and the group and its routes live on.
+//
+// Changing a group, or deleting a member, makes the kernel discard each IPv6 packet that a local program has
+// routed by it and not yet sent. New labels come with no failure at all, and must cost no packet. So there a
+// path whose port still has a neighbour gets a new group, its routes move, and the old nexthops are retired:
+// they stay until such a program has had time to run.
 class Nexthops {
  public:
   // What an earlier run left stays until sweep().
@@ -29,6 +34,8 @@ class Nexthops {
   std::set<GroupId> repair(const Suspects& suspects);
   // Deletes what is no longer wanted. Call it once no route leads there.
   void collect();
+  // Call it at each patrol. What was retired three patrols ago is then no longer wanted.
+  void age_retired();
   void sweep();
   void remove_all();
 
@@ -38,6 +45,7 @@ class Nexthops {
   struct Member {
     Hop hop;
     uint32_t id;
+    PortId port;
   };
   struct Path {
     uint32_t id = 0;
@@ -50,6 +58,7 @@ class Nexthops {
   std::set<uint32_t> list_ids();
   bool needs_entry(const Adjacency& neighbor) const;
   std::set<GroupId> rebuild(std::set<PathKey> keys);
+  bool spares_senders(const Path& path) const;
   std::set<PathKey> note_group(GroupId id);
   void update_neighbor(AdjacencyId id, netlink::Batch& batch);
   std::pair<std::vector<Hop>, size_t> wanted_hops(const PathKey& key) const;
@@ -70,6 +79,7 @@ class Nexthops {
   std::set<PathKey> outdated_standbys_;
   std::map<AdjacencyId, Adjacency> neighbors_;
   std::vector<uint32_t> unwanted_;
+  std::array<std::vector<uint32_t>, 3> retired_;  // By patrol, the oldest first.
   std::vector<Adjacency> unwanted_neighbors_;
 };
 
