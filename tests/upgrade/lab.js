@@ -39,12 +39,14 @@ class Programs {
 async function eventually(check, patience = PATIENCE_MS) {
   const deadline = Date.now() + patience;
   for (;;) {
+    const start = Date.now();
     try {
       return await check();
     } catch (error) {
       if (Date.now() > deadline) throw error;
     }
-    await sleep(100);
+    // On a slow machine, asking must not take the processor from those who are asked.
+    await sleep(100 + Math.min(4 * (Date.now() - start), 1000));
   }
 }
 

@@ -20,6 +20,9 @@ const released = new Programs(path.join(process.env.SWITCHBACK_RELEASE, 'bin'));
 const current = new Programs(process.env.SWITCHBACK_PROGRAMS);
 
 const PEERS = ['r3', 'r4'];
+// A kernel with MPLS may be emulated. There 3e902f6 can also lose an IPv6 packet that the router itself sends,
+// whenever its labels change.
+const TRAFFIC = plane === 'kernel' ? {everyMs: '20', families: ['ipv4']} : {everyMs: '2', families: ['ipv4', 'ipv6']};
 // MTRP's PU, TRP's root and HDP's root broker go in the second half, so each serves new routers and old ones.
 const HALVES = [['r2', 'r3', 'bb-1'], ['bb-root', 'r1', 'r4', 'bb-2', 'r5']];
 const TOPOLOGY = file('ring.toml', `
@@ -90,10 +93,10 @@ class Network {
       await this.lab.all(program)[0].ask('configure', 'set flap-damping 3s', 'commit', 'write');
     for (const daemon of this.lab.daemons) await daemon.ask('reload');
     for (const [router, command] of this.commands ?? []) await eventually(() => this.lab.on(router)[0].ask(command));
-    const addresses = this.lab.routers.filter(({router}) => PEERS.includes(router)).flatMap(({ipv4, ipv6}) => [ipv4, ipv6]);
-    // A kernel with MPLS may be emulated.
-    const pace = ['--every', plane === 'kernel' ? '20' : '2', ...addresses];
-    [this.sender] = await Promise.all([startFlowProgram(this.lab, 'r1', pace), ...PEERS.map((peer) => startFlowProgram(this.lab, peer))]);
+    const peers = this.lab.routers.filter(({router}) => PEERS.includes(router));
+    const pace = ['--every', TRAFFIC.everyMs, ...peers.flatMap((peer) => TRAFFIC.families.map((family) => peer[family]))];
+    const echoes = PEERS.map((peer) => startFlowProgram(this.lab, peer));
+    [this.sender] = await Promise.all([startFlowProgram(this.lab, 'r1', pace), ...echoes]);
   }
 
   async awaitRest() {
@@ -122,12 +125,12 @@ class Network {
     }
   }
 
-  /** The protocol's routes, labels, nexthops, neighbours, rules, filters and device, in the kernel's words. */
+  /** The protocol's routes, labels, nexthops, neighbours, rules, filters, nftables and device, in the kernel's words. */
   async kernelObjects({router}) {
     const lists = ['-4 route show table all', '-6 route show table all', 'nexthop', '-d neigh', '-4 -d rule', '-6 -d rule', '-o link'];
     if (plane === 'kernel') lists.push('-M route');
     const filters = ['e0', 'e1'].flatMap((port) => [`tc filter show dev ${port} ingress`, `tc filter show dev ${port} egress`]);
-    const text = await this.lab.shell(router, [...lists.map((list) => `ip ${list}`), ...filters].join('; '));
+    const text = await this.lab.shell(router, [...lists.map((list) => `ip ${list}`), ...filters, 'nft list tables'].join('; '));
     const ours = new RegExp(`proto ${this.number}|sb-${this.protocol}|pref ${this.number} .*handle`);
     return text.split('\n').filter((line) => ours.test(line));
   }
