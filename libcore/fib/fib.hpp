@@ -101,6 +101,10 @@ class Fib {
   const Hop* choose(std::span<const Hop> hops) const;
   Liveness liveness(AdjacencyId id) const;
 
+  // Says that no packet carries a label in its old meaning, so that it may change even during a hold.
+  void thaw(Label label) { thawed_.push_back(label); }
+  std::vector<Label> take_thawed() { return std::exchange(thawed_, {}); }
+
   bool has_changes() const;
   FibChanges take_changes();
   // Makes a copy follow its original.
@@ -109,6 +113,7 @@ class Fib {
  private:
   TrackedMap<Prefix, GroupId> routes_;
   PrefixLengths lengths_;
+  std::vector<Label> thawed_;
 };
 
 }  // namespace sb

@@ -38,6 +38,8 @@ FibChanges FibHold::pass(Fib& fib, Phase phase) {
     merge_changes(changes, held_);
     frozen_ = phase == Phase::holding ? installed_ : Installed();
   }
+  merge_keys(changes.groups, next_groups_);
+  for (const Label label : fib.take_thawed()) frozen_.labels.set(label, false);
   FibChanges kept_back;
   if (phase == Phase::waiting || phase == Phase::holding) std::swap(kept_back, changes);
   if (phase == Phase::holding) {
@@ -53,8 +55,9 @@ FibChanges FibHold::pass(Fib& fib, Phase phase) {
     // Those labels may name the adjacency to the restarted router's earlier run.
     kept_back.adjacencies =
         extract_keys(changes.adjacencies, [&](AdjacencyId id) { return !fib.adjacencies.find(id); });
-    // Groups are written before routes, so one that has lost its hops must wait for its routes to move.
-    kept_back.groups = extract_keys(changes.groups, [&](GroupId id) {
+    // Groups are written before routes, so one that has lost its hops must wait for its routes to move. But
+    // no longer: its old hops may lead to a router that has turned to this one.
+    next_groups_ = extract_keys(changes.groups, [&](GroupId id) {
       const Group* group = fib.groups.find(id);
       return group != nullptr && fib.choose(group->hops) == nullptr && installed_.groups.contains(id);
     });

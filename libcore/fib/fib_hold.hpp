@@ -9,7 +9,7 @@ namespace sb {
 // So all routers make before they break:
 //
 //   waiting     nothing is installed; only on the restarted router, whose earlier run's state forwards
-//   holding     new labels and adjacencies are installed; all that exists stays as it is
+//   holding     new labels and adjacencies are installed; all else stays as it is, unless it is thawed
 //   lingering   everything is installed, but labels stay for the routers that have yet to switch
 //   open        everything goes through
 class FibHold {
@@ -18,6 +18,8 @@ class FibHold {
 
   // Takes the FIB's changes. Returns those to apply, with any that the phase no longer holds back.
   FibChanges pass(Fib& fib, Phase phase);
+  // Whether another pass is due as soon as those have been applied.
+  bool has_more() const { return !next_groups_.empty(); }
   Phase phase() const { return phase_; }
 
  private:
@@ -29,13 +31,14 @@ class FibHold {
       const auto found = words_.find(raw(key) / 64);
       return found != words_.end() && (found->second & bit_of(key)) != 0;
     }
+    void set(Key key, bool is_present) {
+      uint64_t& word = words_[raw(key) / 64];
+      word = is_present ? word | bit_of(key) : word & ~bit_of(key);
+      if (word == 0) words_.erase(raw(key) / 64);
+    }
     template <typename Entry>
     void follow(const TrackedMap<Key, Entry>& map, const std::vector<Key>& changed) {
-      for (const Key key : changed) {
-        uint64_t& word = words_[raw(key) / 64];
-        word = map.find(key) != nullptr ? word | bit_of(key) : word & ~bit_of(key);
-        if (word == 0) words_.erase(raw(key) / 64);
-      }
+      for (const Key key : changed) set(key, map.find(key) != nullptr);
     }
 
    private:
@@ -55,6 +58,7 @@ class FibHold {
 
   Phase phase_ = Phase::open;
   FibChanges held_;
+  std::vector<GroupId> next_groups_;
   Installed installed_;
   Installed frozen_;  // When the hold began.
 };

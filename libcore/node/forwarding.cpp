@@ -96,10 +96,12 @@ FibHold::Phase Forwarding::phase_for(Hold hold, Instant now) {
 }
 
 void Forwarding::apply(FibHold::Phase phase) {
-  if (const FibChanges changes = filter_.pass(fib_, phase); !changes.empty()) {
+  do {
+    const FibChanges changes = filter_.pass(fib_, phase);
+    if (changes.empty()) continue;
     plane().apply(changes);
     tidy_at_ = std::min(tidy_at_, last_follow_ + kTidyDelay);
-  }
+  } while (filter_.has_more());
   // New addresses rewrite routes from the FIB, which must then be what the data plane has.
   if (addresses_ && phase != FibHold::Phase::holding)
     plane().set_addresses(*std::exchange(addresses_, std::nullopt));

@@ -77,6 +77,7 @@ Reply RouterEngine::handle_command(const Words& words, const Host& host, Instant
 
 std::optional<Output> RouterEngine::poll_output(Instant now) {
   if (std::exchange(is_drained_, false)) {
+    on_fib_applied();
     for (const std::string& repair : failures_.handle_fib_applied(fib_, now))
       log(LogLevel::info, "{}", repair);
   }

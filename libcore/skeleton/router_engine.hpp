@@ -40,6 +40,8 @@ class RouterEngine : public BasicEngine, protected LinkLayer::Observer {
   virtual void on_suspicion_changed(const Neighbor& /*neighbor*/, Instant /*now*/) {}
   virtual bool uses_own_framing(const Neighbor& /*neighbor*/) const { return false; }
   virtual void on_port_changed(Instant /*now*/) {}
+  // The data plane has the FIB as it is now, unless there is a hold.
+  virtual void on_fib_applied() {}
   // For "show route": fields that say why the prefix has these hops.
   virtual void explain_route(const Prefix& /*prefix*/, GroupId /*group*/, Table& /*route*/) const {}
 

@@ -132,11 +132,13 @@ std::string_view to_string(Rollout::Phase phase) {
 
 uint32_t choose_bank(const Reports& reports, const Survey& survey) {
   std::array<size_t, kBanks> active_routers{};
+  std::array<size_t, kBanks> frozen_routers{};
   for (const Network::Router& router : survey.network().routers) {
     const auto& tables = reports.at(router.epoch).tables;
     for (const auto& held : tables.held()) {
       if (held.generation() == tables.active()) ++active_routers[held.bank() % kBanks];
     }
+    if (tables.frozen_bank() != 0) ++frozen_routers[(tables.frozen_bank() - 1) % kBanks];
   }
   // Banks are used in turn, so the one after the busiest has rested longest, whichever PU used it.
   const auto last_used =
@@ -144,7 +146,8 @@ uint32_t choose_bank(const Reports& reports, const Survey& survey) {
   uint32_t best = (last_used + 1) % kBanks;
   for (uint32_t turn = 2; turn < kBanks; ++turn) {
     const uint32_t bank = (last_used + turn) % kBanks;
-    if (active_routers[bank] < active_routers[best]) best = bank;
+    if (active_routers[bank] + frozen_routers[bank] < active_routers[best] + frozen_routers[best])
+      best = bank;
   }
   return best;
 }

@@ -50,7 +50,7 @@ class Rollout {
 
 std::string_view to_string(Rollout::Phase phase);
 
-// A bank in which no router's active tables are, and whose packets have had the longest to drain.
+// A bank in which no router's active or frozen tables are, and whose packets have had the longest to drain.
 uint32_t choose_bank(const Reports& reports, const Survey& survey);
 
 }  // namespace sb::mtrp

@@ -126,6 +126,9 @@ bool RouterUnit::obey(const proto::mtrp::FromUnit& order, Instant now) {
   const Generation before = tables_.active();
   if (!tables_.apply(order.update())) return false;
   last_update_ = order.serial();
+  const bool is_staged = order.update().step() == proto::mtrp::RouteDatabaseUpdate::STAGE;
+  if (is_staged && hold() != Hold::none && order.update().bank() != installed_bank_)
+    tables_.thaw(order.update().bank());
   if (tables_.active() != before) {
     log(LogLevel::info, "tables {} are active, with {} routes", to_string(tables_.active()),
         fib().routes().size());
@@ -133,6 +136,12 @@ bool RouterUnit::obey(const proto::mtrp::FromUnit& order, Instant now) {
   proto::mtrp::FromRouter acknowledgement;
   tell_unit("acknowledgement", acknowledgement);
   return true;
+}
+
+// A hold keeps packets in the generation that was active when it began, however many follow. That bank must
+// keep its meaning, and the others must take their new ones.
+void RouterUnit::on_fib_applied() {
+  if (hold() == Hold::none) installed_bank_ = tables_.active_bank();
 }
 
 void RouterUnit::choose_unit(Instant now) {
@@ -191,6 +200,7 @@ void RouterUnit::tell_unit(std::string_view type, proto::mtrp::FromRouter& body)
   }
   body.set_serial(++last_serial_);
   *body.mutable_tables() = tables_.acknowledgement();
+  if (hold() != Hold::none && installed_bank_) body.mutable_tables()->set_frozen_bank(*installed_bank_ + 1);
   if (unreported_drops_ != 0) body.mutable_drops()->set_packets(std::exchange(unreported_drops_, 0));
   Message message;
   message.mutable_up()->set_unit(raw(chosen_));

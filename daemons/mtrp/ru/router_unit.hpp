@@ -26,6 +26,7 @@ class RouterUnit final : public MtrpEngine {
   void on_stream_opened(StreamId stream, Instant now) override;
   void on_stream_closed(StreamId stream, Instant now) override;
   bool on_peer_message(Peer from, Message& message, Instant now) override;
+  void on_fib_applied() override;
   void on_deadline(Instant now) override;
   Instant next_deadline() const override;
   void add_commands(std::vector<Command>& commands) override;
@@ -48,6 +49,7 @@ class RouterUnit final : public MtrpEngine {
   Edge edge_;
   Bytes prefixes_;  // Our own, as each report has them.
   TableStore tables_;
+  std::optional<uint32_t> installed_bank_;  // Whose labels the data plane pushes.
   Units units_;
   Timers<Timer> timers_;
   Epoch chosen_{};

@@ -172,6 +172,18 @@ proto::mtrp::Acknowledgement TableStore::acknowledgement() const {
   return message;
 }
 
+std::optional<uint32_t> TableStore::active_bank() const {
+  for (const std::optional<Held>& held : banks_) {
+    if (held && held->generation == active_) return held->scheme.bank;
+  }
+  return std::nullopt;
+}
+
+void TableStore::thaw(uint32_t bank) {
+  if (!banks_[bank]) return;
+  for (const Label label : banks_[bank]->labels) fib_.thaw(label);
+}
+
 uint32_t TableStore::stranded() const {
   return static_cast<uint32_t>(std::ranges::count_if(
       fib_.groups.entries(), [&](const auto& entry) { return fib_.choose(entry.second.hops) == nullptr; }));

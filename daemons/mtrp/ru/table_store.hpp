@@ -31,6 +31,9 @@ class TableStore {
   // Destinations to which every hop is down.
   uint32_t stranded() const;
   Generation active() const { return active_; }
+  std::optional<uint32_t> active_bank() const;
+  // Lets the labels that are staged in a bank through a hold.
+  void thaw(uint32_t bank);
   Table view() const;
   void explain(GroupId group, Table& route) const;
 
