@@ -6,6 +6,7 @@ set(SB_PROTOCOLS
   daemons/mtrp
   daemons/hdp
   daemons/damd
+  examples/dv
 )
 
 # What the lab deploys unless it is told otherwise.

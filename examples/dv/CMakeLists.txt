@@ -1,0 +1,2 @@
+sb_protocol(dv)
+sb_daemon(dvd main.cpp)
