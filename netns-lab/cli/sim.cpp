@@ -28,6 +28,7 @@ class SimCommand {
     if (!every_failure_ && (protection_only_ || study_.pairs != 0))
       throw Error("--protection-only and --pairs go with --every-failure");
     if (!chaos_ && seeds_ != 0) throw Error("--seeds goes with --chaos");
+    if (!chaos_ && faults_only_) throw Error("--faults-only goes with --chaos");
     sim_.links = parse_impairment(impairments_);
     if (log_) sim_.log = [](const std::string& line) { fmt::print(stderr, "{}\n", line); };
     return chaos_ ? chaos() : simulate();
@@ -50,6 +51,8 @@ class SimCommand {
                     chaos_),
         {"seeds", "N", "With it: how many runs, from --seed on; default: 1",
          [this](auto text) { seeds_ = parse_integer(text, 1, INT32_MAX); }},
+        flag_option("faults-only", "With it: no new settings, routes, clean stops or hand-overs",
+                    faults_only_),
         list_option("ask", "'ROUTER DAEMON COMMAND'", "Print a daemon's answer at the end; repeatable",
                     questions_),
         flag_option("log", "Print the daemons' logs on standard error", log_)};
@@ -132,7 +135,8 @@ class SimCommand {
       progress_.show([&] {
         return fmt::format("run {} of {}; {} failed", sim_.seed - first + 1, runs, failures.rows.size());
       });
-      const ChaosRun result = run_chaos(flags_.plan(given ? *given : chaos_topology(sim_.seed)), sim_);
+      const ChaosRun result = run_chaos(flags_.plan(given ? *given : chaos_topology(sim_.seed)), sim_,
+                                        faults_only_ ? ChaosKind::faults_only : ChaosKind::everything);
       for (const std::string& line : runs == 1 ? result.script : Words()) script.add_row({line});
       if (result.violations.empty()) continue;
       failures.add_row({sim_.seed, result.topology, result.violations.front().check,
@@ -161,6 +165,7 @@ class SimCommand {
   bool every_failure_ = false;
   bool protection_only_ = false;
   bool chaos_ = false;
+  bool faults_only_ = false;
   bool log_ = false;
   uint64_t seeds_ = 0;
   Progress progress_;

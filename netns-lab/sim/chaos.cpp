@@ -1,5 +1,6 @@
 #include "libcore/types/units.hpp"
 #include "netns-lab/scenario/step.hpp"
+#include "netns-lab/sim/life_events.hpp"
 #include "netns-lab/sim/promises.hpp"
 #include "netns-lab/sim/studies.hpp"
 #include "netns-lab/topology/builder.hpp"
@@ -25,10 +26,18 @@ Topology awkward_topology(Random& random) {
   return std::move(builder).finish();
 }
 
+Duration any_time(Random& random) {
+  constexpr std::array<Duration, 4> kScales{1ms, 40ms, 400ms, 4s};
+  return random.up_to(kScales.at(random.below(kScales.size())));
+}
+
 class Chaos {
  public:
-  Chaos(Simulator& simulator, Random& random)
-      : simulator_(simulator), topology_(simulator.topology()), random_(random) {}
+  Chaos(Simulator& simulator, Random& random, std::optional<LifeEvents> life_events)
+      : simulator_(simulator),
+        topology_(simulator.topology()),
+        random_(random),
+        life_events_(std::move(life_events)) {}
 
   ChaosRun run() {
     // Sometimes the faults strike a network that is still starting.
@@ -36,12 +45,13 @@ class Chaos {
     for (size_t faults = 2 + random_.below(14); faults > 0 && result_.violations.empty(); --faults) {
       for (const std::string& line : promises_.random_requests(simulator_, random_)) perform(line);
       perform(random_fault());
-      constexpr std::array<Duration, 4> kScales{1ms, 40ms, 400ms, 4s};
-      pause(random_.up_to(kScales.at(random_.below(kScales.size()))));
+      pause(any_time(random_));
+      if (life_events_) perform_life_event();
     }
     if (!result_.violations.empty()) return result_;
     calm();
     result_.violations = settle_and_check(simulator_);
+    if (result_.violations.empty()) result_.violations = check_prefixes();
     if (result_.violations.empty()) result_.violations = promises_.after_chaos(simulator_);
     return result_;
   }
@@ -50,6 +60,20 @@ class Chaos {
   void perform(const std::string& line) {
     result_.script.push_back(line);
     parse_step(split_words(line), simulator_.deployment())(simulator_);
+  }
+
+  void perform_life_event() {
+    for (const std::string& line : life_events_->draw(simulator_)) {
+      if (!result_.violations.empty()) return;
+      perform(line);
+      pause(any_time(life_events_->random()));
+    }
+  }
+
+  Violations check_prefixes() const {
+    Inspection inspection(simulator_);
+    if (find_protocol(simulator_.deployment().protocol).joins_every_pair()) check_announced(inspection);
+    return inspection.violations;
   }
 
   // In pieces that grow, because most races are close behind a fault.
@@ -72,16 +96,13 @@ class Chaos {
 
   std::string any_cut() { return std::array{"carrier", "silent", "oneway"}.at(random_.below(3)); }
 
-  std::string process_name(ProcessId id) const {
-    const Process& process = simulator_.deployment().processes[id];
-    return topology_.nodes[process.node].name + " " + process.program;
-  }
-
   std::string process_fault() {
     const ProcessId id = random_.below(simulator_.deployment().processes.size());
     if (simulator_.faults().is_down(simulator_.deployment().processes[id].node)) return "restore all";
-    if (random_.chance(0.3)) return "kill " + process_name(id);
-    return "restart " + process_name(id) + (random_.chance(0.5) ? " fresh" : "");
+    const std::string name = process_name(simulator_.deployment(), id);
+    if (random_.chance(0.3)) return "kill " + name;
+    perform("kill " + name);
+    return "start " + name + (random_.chance(0.5) ? " fresh" : "");
   }
 
   std::string partition() {
@@ -119,7 +140,7 @@ class Chaos {
       if (simulator_.is_running(id) ||
           simulator_.faults().is_down(simulator_.deployment().processes[id].node))
         continue;
-      if (random_.chance(0.7)) perform("start " + process_name(id));
+      if (random_.chance(0.7)) perform("start " + process_name(simulator_.deployment(), id));
     }
   }
 
@@ -127,6 +148,7 @@ class Chaos {
   const Topology& topology_;
   const Promises& promises_ = promises_of(simulator_.deployment());
   Random& random_;
+  std::optional<LifeEvents> life_events_;
   std::set<std::string> impaired_;
   ChaosRun result_{.topology = topology_.name};
 };
@@ -146,12 +168,14 @@ Topology chaos_topology(uint64_t seed) {
   return load_topology(sources.at(random.below(sources.size())));
 }
 
-ChaosRun run_chaos(Deployment deployment, const SimOptions& options) {
+ChaosRun run_chaos(Deployment deployment, const SimOptions& options, ChaosKind kind) {
   if (deployment.processes.empty()) throw Error("chaos needs a protocol that routes");
   Random random(mix(options.seed) + 2);
   promises_of(deployment).vary(deployment, random);
+  std::optional<LifeEvents> life_events;
+  if (kind == ChaosKind::everything) life_events.emplace(options.seed).vary(deployment);
   Simulator simulator(std::move(deployment), options);
-  return Chaos(simulator, random).run();
+  return Chaos(simulator, random, std::move(life_events)).run();
 }
 
 }  // namespace sb::lab

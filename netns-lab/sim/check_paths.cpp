@@ -36,6 +36,10 @@ class Walker {
   std::vector<bool> arrives_;
 };
 
+// The one loop that no protocol can exclude: an earlier run's route pushes a label to which the network has
+// since given another meaning, and that leads back to the same route. It ends when the route is swept.
+bool is_misled_by_inheritance(const Forwarder::Walk& walk) { return walk.inherited_entries > 1; }
+
 }  // namespace
 
 void check_delivery(Inspection& inspection) {
@@ -58,13 +62,15 @@ void check_announced(Inspection& inspection) {
   std::map<Prefix, std::vector<NodeId>> announcers;
   for (ProcessId id = 0; id < simulator.deployment().processes.size(); ++id) {
     const NodeId node = simulator.deployment().processes[id].node;
-    if (std::ranges::count(inspection.served, node) == 0) continue;
+    if (!simulator.is_running(id)) continue;
     for (const Prefix& prefix : simulator.announced_by(id)) announcers[prefix].push_back(node);
   }
   const Forwarder forwarder = simulator.forwarder();
   for (const auto& [prefix, exits] : announcers) {
     for (const NodeId from : inspection.served) {
-      const auto is_connected = [&](NodeId exit) { return inspection.oracle.connected(from, exit); };
+      const auto is_connected = [&](NodeId exit) {
+        return inspection.oracle.connected(from, exit) && std::ranges::count(inspection.served, exit) != 0;
+      };
       if (std::ranges::none_of(exits, is_connected)) continue;
       const Forwarder::Walk walk = forwarder.walk_to(from, prefix.address, exits);
       if (walk.fate == Fate::delivered) continue;
@@ -81,6 +87,7 @@ void check_loops(Inspection& inspection) {
     for (NodeId from = 0; from < routers; ++from) {
       const auto walk = walker.mishap_from(from);
       if (!walk || walk->fate != Fate::looped) continue;
+      if (inspection.is_during_faults && is_misled_by_inheritance(*walk)) continue;
       inspection.report("loop", "packets from {} to {} circle through {}", inspection.name(from),
                         inspection.name(to), inspection.name(walk->ended_at));
     }

@@ -24,6 +24,7 @@ struct Inspection {
   std::vector<NodeId> served;  // The working routers among which the protocol promises to route.
   size_t stride = 1;
   std::vector<NodeId> destinations;
+  bool is_during_faults = false;
   Violations violations;
 
   const std::string& name(NodeId node) const { return simulator.topology().nodes[node].name; }

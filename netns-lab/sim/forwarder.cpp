@@ -65,8 +65,9 @@ Forwarder::Move Forwarder::step(Packet& packet, const Target& target) const {
     if (!ends || !faults_.carries(ends->first, ends->second)) return {Fate::lost_on_link};
     packet.labels.insert(packet.labels.end(), std::reverse_iterator(hop->labels.end()),
                          std::reverse_iterator(hop->labels.begin()));
+    const bool is_current = std::ranges::count(tables_[packet.at], fib, &ForwardingTable::fib) != 0;
     packet.at = topology_.end(ends->second).node;
-    return {Fate::forwarded, ends->first, ends->second};
+    return {Fate::forwarded, ends->first, ends->second, !labelled && !is_current};
   }
   return {Fate::delivered};
 }
@@ -82,6 +83,7 @@ Forwarder::Walk Forwarder::walk(Packet packet, const Target& target, Trace* trac
     result.fate = move.fate;
     if (move.fate != Fate::forwarded) break;
     result.cost += topology_.end(move.left_by).cost.value_or(1);
+    if (move.is_by_inherited_route) ++result.inherited_entries;
     if (trace != nullptr)
       trace->hops.push_back({move.arrived_at, {packet.labels.rbegin(), packet.labels.rend()}});
     if (packet == milestone || packet.labels.size() > kDeepestStack) {

@@ -22,6 +22,8 @@ struct EveryFailureOptions {
 // The simulator must have settled. Adds what the checkers find to `violations`.
 Report study_every_failure(Simulator& simulator, const EveryFailureOptions& options, Violations& violations);
 
+enum class ChaosKind : uint8_t { everything, faults_only };
+
 struct ChaosRun {
   std::string topology;
   Words script;  // What was done, in the scenario language.
@@ -31,6 +33,6 @@ struct ChaosRun {
 // A small network of some awkward kind, chosen by the seed.
 Topology chaos_topology(uint64_t seed);
 // Random faults, with the safety checks between them; then calm, and all checks. The seed is in the options.
-ChaosRun run_chaos(Deployment deployment, const SimOptions& options);
+ChaosRun run_chaos(Deployment deployment, const SimOptions& options, ChaosKind kind = ChaosKind::everything);
 
 }  // namespace sb::lab

@@ -106,10 +106,11 @@ class Trp final : public Protocol, public Promises, public Experiments, public P
 
   // Following primary parents never leads in a circle, even while subtrees re-attach.
   void check_always(Inspection& inspection) const override {
-    const size_t routers = inspection.simulator.tables().size();
+    const std::vector<const Fib*> fibs = fibs_of(inspection.simulator);
+    const size_t routers = fibs.size();
     for (NodeId start = 0; start < routers; ++start) {
       std::optional<NodeId> at = start;
-      for (size_t steps = 0; at && steps <= routers; ++steps) at = parent_of(inspection, *at);
+      for (size_t steps = 0; at && steps <= routers; ++steps) at = parent_of(fibs, *at);
       if (at) inspection.report("loop", "the parents above {} form a circle", inspection.name(start));
     }
   }
@@ -125,25 +126,32 @@ class Trp final : public Protocol, public Promises, public Experiments, public P
   int place_of_views() const override { return 1; }
 
  private:
+  // The engines', by router. Routers come out of a hold one by one, so their data planes may disagree for a
+  // moment.
+  static std::vector<const Fib*> fibs_of(const Simulator& simulator) {
+    std::vector<const Fib*> fibs(simulator.topology().nodes.size());
+    for (ProcessId id = 0; id < simulator.deployment().processes.size(); ++id) {
+      const Process& process = simulator.deployment().processes[id];
+      if (process.program == "trpd") fibs[process.node] = simulator.fib(id);
+    }
+    return fibs;
+  }
+
   // Where a packet for an unknown IPv4 address goes, while that link is up.
-  static std::optional<NodeId> parent_of(const Inspection& inspection, NodeId node) {
-    for (const ForwardingTable& table : inspection.simulator.tables()[node]) {
-      const Group* group = table.fib != nullptr ? table.fib->lookup(IpAddress::v4(0xc0000201)) : nullptr;
-      if (group == nullptr || group->hops.empty() ||
-          table.fib->liveness(group->hops[0].via) == Liveness::down)
-        continue;
-      if (!group->hops[0].labels.empty()) continue;  // A repair through a sibling, which is no parent.
-      const Adjacency& adjacency = *table.fib->adjacencies.find(group->hops[0].via);
-      const auto [parent, port] = owner_of(adjacency.mac);
-      // A parent that has restarted, or has lost the adjacency, is no longer that parent.
-      for (const ForwardingTable& theirs : inspection.simulator.tables()[parent]) {
-        if (theirs.fib == nullptr) continue;
-        for (const auto& [id, back] : theirs.fib->adjacencies.entries()) {
-          if (back.liveness != Liveness::down && back.port == interface_index(port) &&
-              owner_of(back.mac).first == node)
-            return parent;
-        }
-      }
+  static std::optional<NodeId> parent_of(const std::vector<const Fib*>& fibs, NodeId node) {
+    const Fib* fib = fibs[node];
+    const Group* group = fib != nullptr ? fib->lookup(IpAddress::v4(0xc0000201)) : nullptr;
+    if (group == nullptr || group->hops.empty() || fib->liveness(group->hops[0].via) == Liveness::down)
+      return std::nullopt;
+    if (!group->hops[0].labels.empty())
+      return std::nullopt;  // A repair through a sibling, which is no parent.
+    const auto [parent, port] = owner_of(fib->adjacencies.find(group->hops[0].via)->mac);
+    if (fibs[parent] == nullptr) return std::nullopt;
+    // A parent that has restarted, or has lost the adjacency, is no longer that parent.
+    for (const auto& [id, back] : fibs[parent]->adjacencies.entries()) {
+      if (back.liveness != Liveness::down && back.port == interface_index(port) &&
+          owner_of(back.mac).first == node)
+        return parent;
     }
     return std::nullopt;
   }

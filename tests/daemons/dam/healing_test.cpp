@@ -3,10 +3,11 @@
 namespace sb::test {
 namespace {
 
-void check_dam_chaos(uint64_t seed) {
+void check_dam_chaos(uint64_t seed, lab::ChaosKind kind = lab::ChaosKind::everything) {
   const lab::ChaosRun result =
-      lab::run_chaos(lab::Deployment::plan(lab::chaos_topology(seed), "dam"), {.seed = seed});
-  INFO("sblab sim --chaos --protocol dam --seed " << seed);
+      lab::run_chaos(lab::Deployment::plan(lab::chaos_topology(seed), "dam"), {.seed = seed}, kind);
+  INFO("sblab sim --chaos --protocol dam --seed "
+       << seed << (kind == lab::ChaosKind::faults_only ? " --faults-only" : ""));
   CHECK((result.violations.empty() ? "" : result.violations.front().detail).empty());
 }
 
@@ -17,10 +18,14 @@ TEST_CASE("DAM survives chaos") {
 }
 
 TEST_CASE("DAM survives the chaos seeds that once found a bug") {
-  check_dam_chaos(3399);  // Two routers kept a replaced tree alive by asking each other for a label.
-  check_dam_chaos(2596);  // After heavy loss, a height took more than 3 s to arrive.
-  check_dam_chaos(3099);  // A router lost its state file, and reused labels that a neighbour still sent.
-  check_dam_chaos(3199);  // The same, when its only neighbour had restarted too.
+  // Two routers kept a replaced tree alive by asking each other for a label.
+  check_dam_chaos(3399, lab::ChaosKind::faults_only);
+  // After heavy loss, a height took more than 3 s to arrive.
+  check_dam_chaos(2596, lab::ChaosKind::faults_only);
+  // A router lost its state file, and reused labels that a neighbour still sent.
+  check_dam_chaos(3099, lab::ChaosKind::faults_only);
+  // The same, when its only neighbour had restarted too.
+  check_dam_chaos(3199, lab::ChaosKind::faults_only);
 }
 
 TEST_CASE("DAM heals every survivable single failure before any link state is sent") {

@@ -9,10 +9,10 @@ void require_sound(lab::Simulator& simulator) {
   for (const lab::Violation& violation : lab::settle_and_check(simulator)) FAIL(violation.detail);
 }
 
-void require_chaos_passes(uint64_t seed) {
+void require_chaos_passes(uint64_t seed, lab::ChaosKind kind = lab::ChaosKind::everything) {
   const lab::ChaosRun result =
-      lab::run_chaos(lab::Deployment::plan(lab::chaos_topology(seed), "mtrp"), {.seed = seed});
-  INFO("sblab sim --chaos --seed " << seed);
+      lab::run_chaos(lab::Deployment::plan(lab::chaos_topology(seed), "mtrp"), {.seed = seed}, kind);
+  INFO("sblab sim --chaos --seed " << seed << (kind == lab::ChaosKind::faults_only ? " --faults-only" : ""));
   CHECK((result.violations.empty() ? "" : result.violations.front().detail).empty());
 }
 
@@ -35,7 +35,8 @@ TEST_CASE("MTRP survives chaos") {
 }
 
 TEST_CASE("MTRP survives the chaos seeds that once found a bug") {
-  require_chaos_passes(9);  // Partitions merged, with different tables under the same labels.
+  // Partitions merged, with different tables under the same labels.
+  require_chaos_passes(9, lab::ChaosKind::faults_only);
 }
 
 TEST_CASE("changing tables loses no packet in flight, over slow links") {

@@ -74,10 +74,11 @@ struct FigureFour : Tiers {
   }
 };
 
-void require_trp_chaos_passes(uint64_t seed) {
+void require_trp_chaos_passes(uint64_t seed, lab::ChaosKind kind = lab::ChaosKind::everything) {
   const lab::ChaosRun result =
-      lab::run_chaos(lab::Deployment::plan(lab::chaos_topology(seed), "trp"), {.seed = seed});
-  INFO("sblab sim --protocol trp --chaos --seed " << seed);
+      lab::run_chaos(lab::Deployment::plan(lab::chaos_topology(seed), "trp"), {.seed = seed}, kind);
+  INFO("sblab sim --protocol trp --chaos --seed "
+       << seed << (kind == lab::ChaosKind::faults_only ? " --faults-only" : ""));
   CHECK(result.violations.empty());
 }
 
@@ -280,9 +281,12 @@ TEST_CASE("TRP survives chaos") {
 }
 
 TEST_CASE("TRP survives the chaos seeds that once found a bug") {
-  require_trp_chaos_passes(1);      // A parent's own prefix was missing from its child's exceptions.
-  require_trp_chaos_passes(14228);  // A returning link revived the route to a former parent.
-  require_trp_chaos_passes(18327);  // A parent was released while the FIB still led to it.
+  // A parent's own prefix was missing from its child's exceptions.
+  require_trp_chaos_passes(1, lab::ChaosKind::faults_only);
+  // A returning link revived the route to a former parent.
+  require_trp_chaos_passes(14228, lab::ChaosKind::faults_only);
+  // A parent was released while the FIB still led to it.
+  require_trp_chaos_passes(18327, lab::ChaosKind::faults_only);
 }
 
 TEST_CASE("TRP converges after every single failure on the Zoo's smaller networks") {

@@ -1,0 +1,33 @@
+#pragma once
+
+#include "netns-lab/sim/simulator.hpp"
+
+namespace sb::lab {
+
+// What operators do to daemons in a chaos run: they change settings and static routes, stop them and hand
+// over. Daemons also crash, with their forwarding state left in place.
+//
+// It has a chance of its own, so a seed draws the same faults of the network with it and without.
+class LifeEvents {
+ public:
+  explicit LifeEvents(uint64_t seed) : random_(mix(seed) + 3) {}
+
+  // Makes some daemons redistribute.
+  void vary(Deployment& deployment);
+  // Steps of the scenario language, perhaps none. Each is to be followed by a pause.
+  Words draw(const Simulator& simulator);
+  Random& random() { return random_; }
+
+ private:
+  std::string any_prefix();
+  std::string change_of_route(const Topology& topology);
+  std::string change_of_setting(const Simulator& simulator, ProcessId id);
+
+  Random random_;
+  std::set<std::string> routes_;  // Each a router and a prefix.
+};
+
+// As a step names it.
+std::string process_name(const Deployment& deployment, ProcessId id);
+
+}  // namespace sb::lab
