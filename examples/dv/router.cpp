@@ -8,7 +8,7 @@ constexpr Duration kBatchTime = 5ms;
 
 OriginId origin_of(RouterId router) { return OriginId{raw(router)}; }
 
-bool is_sound(const proto::dv::Update::Offer& offer) {
+bool is_sound(const proto::dv::Message::Offer& offer) {
   return (offer.label() == 0 || kAllocation.labels.contains(Label{offer.label()})) &&
          offer.mtu() >= NeighborTable::kMinMtu && offer.cost() <= kInfinity * kMaxCost;
 }
@@ -41,7 +41,7 @@ void Router::on_neighbor_down(const Neighbor& neighbor, Instant now) {
 }
 
 bool Router::on_message(const Neighbor& from, ByteView message, Instant now) {
-  proto::dv::Update update;
+  proto::dv::Message update;
   if (!wire::parse(update, message)) return false;
   for (const Offer& offer : update.offers()) {
     const RouterId router{offer.router()};
@@ -117,7 +117,7 @@ void Router::on_deadline(Instant /*now*/) {
 
 // The neighbour whose offer we have taken is told that we have no way, so it never turns back to us.
 void Router::tell(AdjacencyId neighbor, const std::set<RouterId>& routers) {
-  proto::dv::Update update;
+  proto::dv::Message update;
   for (const RouterId router : routers) {
     Offer& offer = *update.add_offers();
     const auto known = destinations_.find(router);

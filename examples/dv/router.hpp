@@ -17,7 +17,7 @@ class Router final : public RouterEngine {
   void set_policy(const EdgePolicy& policy, Instant now);
 
  private:
-  using Offer = proto::dv::Update::Offer;
+  using Offer = proto::dv::Message::Offer;
   struct Destination {
     std::map<AdjacencyId, Offer> offers;  // With the link to that neighbour counted in.
     AdjacencyId via{};                    // Whose offer we have taken.
