@@ -97,9 +97,10 @@ class Trp final : public Protocol, public Promises, public Experiments, public P
   }
 
   void check_settled(Inspection& inspection) const override {
-    for (NodeId node = 0; node < inspection.simulator.tables().size(); ++node) {
+    const std::vector<const Fib*> fibs = fibs_of(inspection.simulator);
+    for (NodeId node = 0; node < fibs.size(); ++node) {
       if (inspection.faults.is_down(node) || std::ranges::binary_search(inspection.served, node)) continue;
-      if (parent_of(inspection, node))
+      if (parent_of(fibs, node))
         inspection.report("stale", "{} has a parent, but can reach no tier-1 router", inspection.name(node));
     }
   }
