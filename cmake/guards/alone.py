@@ -83,8 +83,9 @@ def main(clang, build, *paths):
             start = ["-include-pch", images[bases[path]]] if path in bases else []
             return passes(path, "-xc++", "-fsyntax-only", *start)
 
-        # A list, so that every failure is told.
-        return all(list(pool.map(precompile, images))) and all(list(pool.map(check, set(paths) - set(images))))
+        rest = [path for path in paths if path not in images]
+        # Lists, so that every failure is told.
+        return all(list(pool.map(precompile, images))) and all(list(pool.map(check, rest)))
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 #include "daemons/mtrp/pu/repair.hpp"
 
 #include <map>
+#include <utility>
 
 namespace sb::mtrp {
 namespace {
