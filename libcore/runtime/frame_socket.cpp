@@ -5,6 +5,8 @@
 #include <linux/pkt_sched.h>
 #include <netinet/in.h>
 
+#include <algorithm>
+
 #include "libcore/wire/envelope.hpp"
 
 namespace sb {
