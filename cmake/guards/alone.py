@@ -20,7 +20,7 @@ FEWEST_USERS = 4  # Of a header that is worth measuring.
 PRECOMPILING_COST = 2  # In readings of the header.
 
 
-def flags_of(build):
+def flags_of(build: str) -> list[str]:
     """Every definition and include path of the build: a precompiled header serves only its own flags."""
     with open(os.path.join(build, "compile_commands.json"), encoding="utf-8") as file:
         commands = [entry["command"].replace("-isystem ", "-isystem") for entry in json.load(file)]
@@ -29,22 +29,25 @@ def flags_of(build):
 
 
 @functools.cache
-def headers_of(path):
+def headers_of(path: str) -> set[str]:
     """The tree's own headers that a file includes, directly or not."""
     with open(path, encoding="utf-8") as file:
         direct = set(filter(os.path.isfile, re.findall(r'^#include "(.*)"', file.read(), re.MULTILINE)))
     return direct.union(*map(headers_of, direct))
 
 
-def choose_bases(users, sizes):
+def choose_bases(users: dict[str, list[str]], sizes: dict[str, int]) -> dict[str, str]:
     """Gives each file the header to start from, taking first the one that spares most text."""
-    bases = {}
+    bases: dict[str, str] = {}
 
-    def gainers(header):
-        return [path for path in users[header] if sizes.get(bases.get(path), 0) < sizes[header]]
+    def spared_so_far(path: str) -> int:
+        return sizes[bases[path]] if path in bases else 0
 
-    def saving(header):
-        spared = sum(sizes[header] - sizes.get(bases.get(path), 0) for path in gainers(header))
+    def gainers(header: str) -> list[str]:
+        return [path for path in users[header] if spared_so_far(path) < sizes[header]]
+
+    def saving(header: str) -> int:
+        spared = sum(sizes[header] - spared_so_far(path) for path in gainers(header))
         return spared - PRECOMPILING_COST * sizes[header]
 
     while sizes and saving(best := max(sizes, key=saving)) > 0:
@@ -52,20 +55,20 @@ def choose_bases(users, sizes):
     return bases
 
 
-def main(clang, build, *paths):
+def main(clang: str, build: str, *files: str) -> bool:
     compiler = [clang, *flags_of(build), "-w", "-ferror-limit=3", "-fno-caret-diagnostics"]
-    paths = sorted(map(os.path.normpath, paths))
+    paths = sorted(os.path.normpath(file) for file in files)
 
-    def run(*arguments):
+    def run(*arguments: str) -> subprocess.CompletedProcess[bytes]:
         return subprocess.run([*compiler, *arguments], capture_output=True, check=False)
 
-    def passes(path, *arguments):
+    def passes(path: str, *arguments: str) -> bool:
         result = run(*arguments, path)
         if result.returncode != 0:
             print(f"{path} does not compile alone:\n{result.stderr.decode(errors='replace')}", file=sys.stderr)
         return result.returncode == 0
 
-    users = {}
+    users: dict[str, list[str]] = {}
     for path in paths:
         for header in sorted(headers_of(path)):
             users.setdefault(header, []).append(path)
@@ -76,10 +79,10 @@ def main(clang, build, *paths):
         bases = choose_bases(users, dict(zip(popular, sizes)))
         images = {header: f"{scratch}/{number}.pch" for number, header in enumerate(sorted(set(bases.values())))}
 
-        def precompile(header):
+        def precompile(header: str) -> bool:
             return passes(header, "-xc++-header", "-fpch-instantiate-templates", "-o", images[header])
 
-        def check(path):
+        def check(path: str) -> bool:
             start = ["-include-pch", images[bases[path]]] if path in bases else []
             return passes(path, "-xc++", "-fsyntax-only", *start)
 

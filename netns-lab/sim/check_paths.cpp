@@ -36,10 +36,6 @@ class Walker {
   std::vector<bool> arrives_;
 };
 
-// The one loop that no protocol can exclude: an earlier run's route pushes a label to which the network has
-// since given another meaning, and that leads back to the same route. It ends when the route is swept.
-bool is_misled_by_inheritance(const Forwarder::Walk& walk) { return walk.inherited_entries > 1; }
-
 }  // namespace
 
 void check_delivery(Inspection& inspection) {
@@ -80,14 +76,14 @@ void check_announced(Inspection& inspection) {
   }
 }
 
-void check_loops(Inspection& inspection) {
+void check_loops(Inspection& inspection, InheritedTables inherited) {
   const size_t routers = inspection.simulator.topology().nodes.size();
   for (NodeId to = 0; to < routers; to += inspection.stride) {
     Walker walker(inspection.simulator, to, Family::ipv4);
     for (NodeId from = 0; from < routers; ++from) {
       const auto walk = walker.mishap_from(from);
       if (!walk || walk->fate != Fate::looped) continue;
-      if (inspection.is_during_faults && is_misled_by_inheritance(*walk)) continue;
+      if (inherited == InheritedTables::excused && walk->met_inherited) continue;
       inspection.report("loop", "packets from {} to {} circle through {}", inspection.name(from),
                         inspection.name(to), inspection.name(walk->ended_at));
     }

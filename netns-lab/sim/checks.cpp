@@ -81,7 +81,6 @@ Violations settle_and_check(Simulator& simulator, size_t sample_above) {
 
 Violations check_safety(const Simulator& simulator) {
   Inspection inspection(simulator);
-  inspection.is_during_faults = true;
   promises_of(simulator.deployment()).check_always(inspection);
   return inspection.violations;
 }

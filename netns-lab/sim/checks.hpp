@@ -24,7 +24,6 @@ struct Inspection {
   std::vector<NodeId> served;  // The working routers among which the protocol promises to route.
   size_t stride = 1;
   std::vector<NodeId> destinations;
-  bool is_during_faults = false;
   Violations violations;
 
   const std::string& name(NodeId node) const { return simulator.topology().nodes[node].name; }
@@ -42,7 +41,9 @@ void check_delivery(Inspection& inspection);
 // Every prefix that a router announces is delivered to one that does, from all that can reach one.
 void check_announced(Inspection& inspection);
 // No packet from any working router goes round in a circle, whether or not it could be delivered.
-void check_loops(Inspection& inspection);
+// Tables that a dead run has left are for a protocol to excuse if it soon gives labels other meanings.
+enum class InheritedTables : uint8_t { checked, excused };
+void check_loops(Inspection& inspection, InheritedTables inherited = InheritedTables::checked);
 // No route, group, label or adjacency speaks of something that is gone.
 void check_stale(Inspection& inspection);
 // For protocols that promise it: every path has the lowest cost.

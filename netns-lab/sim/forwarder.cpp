@@ -67,7 +67,7 @@ Forwarder::Move Forwarder::step(Packet& packet, const Target& target) const {
                          std::reverse_iterator(hop->labels.begin()));
     const bool is_current = std::ranges::count(tables_[packet.at], fib, &ForwardingTable::fib) != 0;
     packet.at = topology_.end(ends->second).node;
-    return {Fate::forwarded, ends->first, ends->second, !labelled && !is_current};
+    return {Fate::forwarded, ends->first, ends->second, !is_current};
   }
   return {Fate::delivered};
 }
@@ -83,7 +83,7 @@ Forwarder::Walk Forwarder::walk(Packet packet, const Target& target, Trace* trac
     result.fate = move.fate;
     if (move.fate != Fate::forwarded) break;
     result.cost += topology_.end(move.left_by).cost.value_or(1);
-    if (move.is_by_inherited_route) ++result.inherited_entries;
+    result.met_inherited |= move.is_inherited;
     if (trace != nullptr)
       trace->hops.push_back({move.arrived_at, {packet.labels.rbegin(), packet.labels.rend()}});
     if (packet == milestone || packet.labels.size() > kDeepestStack) {

@@ -30,14 +30,14 @@ class Forwarder {
     Fate fate = Fate::forwarded;
     EndId left_by{};
     EndId arrived_at{};
-    bool is_by_inherited_route = false;
+    bool is_inherited = false;
   };
   struct Walk {
     Fate fate = Fate::forwarded;
     NodeId ended_at = 0;
     uint64_t cost = 0;
     uint32_t hops = 0;
-    uint32_t inherited_entries = 0;  // How often a route of an earlier run took it.
+    bool met_inherited = false;  // A route or label of an earlier run took it.
   };
   using Tables = std::vector<std::vector<ForwardingTable>>;  // By router.
 

@@ -134,12 +134,13 @@ TEST_CASE("files decode alike however they were saved") {
 
 TEST_CASE("the example configurations are valid") {
   size_t checked = 0;
-  for (const auto& entry : std::filesystem::directory_iterator(SWITCHBACK_SOURCE_DIR "/config")) {
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(SWITCHBACK_SOURCE_DIR "/daemons")) {
+    if (entry.path().extension() != ".toml" || entry.path().parent_path().filename() == "scenarios") continue;
     CHECK(run({entry.path().stem(), "--check", "--config", entry.path()}).output ==
           "the settings are valid\n");
     ++checked;
   }
-  CHECK(checked >= 2);
+  CHECK(checked == 7);
 }
 
 TEST_CASE("a bad flag or file ends a program with one line") {

@@ -75,7 +75,10 @@ class Mtrp final : public Protocol, public Promises, public Experiments, public 
     }
   }
 
-  void check_always(Inspection& inspection) const override { check_loops(inspection); }
+  // Four generations after a run has ended, the labels that it left mean something else.
+  void check_always(Inspection& inspection) const override {
+    check_loops(inspection, InheritedTables::excused);
+  }
 
   StackTraits stack() const override { return {.place = 1}; }
   std::vector<Benchmark> benchmarks() const override {
