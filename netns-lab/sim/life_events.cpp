@@ -5,9 +5,11 @@
 namespace sb::lab {
 namespace {
 
-bool has_option(const std::string& program, std::string_view name) {
+Words keys_of(const std::string& program) {
   const std::unique_ptr<Daemon> daemon = make_daemon(program);
-  return std::ranges::count(daemon->options(), name, &Option::name) != 0;
+  Words keys;
+  for (const Option& option : daemon->options()) keys.push_back(option.name);
+  return keys;
 }
 
 }  // namespace
@@ -19,6 +21,7 @@ std::string process_name(const Deployment& deployment, ProcessId id) {
 
 void LifeEvents::vary(Deployment& deployment) {
   for (Process& process : deployment.processes) {
+    if (!keys_.contains(process.program)) keys_[process.program] = keys_of(process.program);
     if (has_option(process.program, "redistribute") && random_.chance(0.6))
       process.arguments.emplace_back("--redistribute=static");
   }

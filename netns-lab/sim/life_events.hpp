@@ -12,19 +12,23 @@ class LifeEvents {
  public:
   explicit LifeEvents(uint64_t seed) : random_(mix(seed) + 3) {}
 
-  // Makes some daemons redistribute.
+  // Call it first. It makes some daemons redistribute.
   void vary(Deployment& deployment);
   // Steps of the scenario language, perhaps none. Each is to be followed by a pause.
   Words draw(const Simulator& simulator);
   Random& random() { return random_; }
 
  private:
+  bool has_option(const std::string& program, const std::string& key) const {
+    return std::ranges::count(keys_.at(program), key) != 0;
+  }
   std::string any_prefix();
   std::string change_of_route(const Topology& topology);
   std::string change_of_setting(const Simulator& simulator, ProcessId id);
 
   Random random_;
-  std::set<std::string> routes_;  // Each a router and a prefix.
+  std::map<std::string, Words> keys_;  // Of each program.
+  std::set<std::string> routes_;       // Each a router and a prefix.
 };
 
 // As a step names it.
