@@ -159,6 +159,18 @@ bool Nexthops::spares_senders(const Path& path) const {
       neighbors_, [&](const auto& entry) { return entry.second.port == path.members.front().port; });
 }
 
+// Otherwise only a neighbour's liveness has changed, and that must touch no route.
+bool Nexthops::has_obsolete_member(const PathKey& key, const Path& path) const {
+  const NextHops& hops = hops_of(key);
+  return std::ranges::any_of(path.members,
+                             [&](const Member& member) { return std::ranges::count(hops, member.hop) == 0; });
+}
+
+const NextHops& Nexthops::hops_of(const PathKey& key) const {
+  const Group& group = *context_.groups.find(key.first);
+  return key.second ? group.hops_for(*key.second) : group.hops;
+}
+
 // Returns the group's paths.
 std::set<PathKey> Nexthops::note_group(GroupId id) {
   std::set<PathKey> keys;
@@ -230,8 +242,7 @@ std::set<GroupId> Nexthops::rebuild(std::set<PathKey> keys) {
 // it delivers nothing, but keeps the group and its routes alive through a loss of carrier.
 std::pair<std::vector<Hop>, size_t> Nexthops::wanted_hops(const PathKey& key) const {
   const Fib& fib = context_.fib;
-  const Group& group = *context_.groups.find(key.first);
-  const NextHops& hops = key.second ? group.hops_for(*key.second) : group.hops;
+  const NextHops& hops = hops_of(key);
   std::vector<Hop> rest(hops.begin(), hops.end());
   std::erase_if(rest, [&](const Hop& hop) { return hop.via == kThisRouter; });
   std::vector<Hop> wanted;
@@ -278,7 +289,7 @@ std::vector<PathKey> Nexthops::create_members(const std::set<PathKey>& keys) {
     if (std::exchange(path.active, active) == active && is_sound &&
         std::ranges::equal(wanted, path.members, {}, {}, &Member::hop))
       continue;
-    const bool moves = is_sound && spares_senders(path);
+    const bool moves = is_sound && has_obsolete_member(key, path) && spares_senders(path);
     std::vector<Member> before = std::exchange(path.members, {});
     for (const Hop& hop : wanted) {
       const auto kept = std::ranges::find(before, hop, &Member::hop);

@@ -59,6 +59,8 @@ class Nexthops {
   bool needs_entry(const Adjacency& neighbor) const;
   std::set<GroupId> rebuild(std::set<PathKey> keys);
   bool spares_senders(const Path& path) const;
+  bool has_obsolete_member(const PathKey& key, const Path& path) const;
+  const NextHops& hops_of(const PathKey& key) const;
   std::set<PathKey> note_group(GroupId id);
   void update_neighbor(AdjacencyId id, netlink::Batch& batch);
   std::pair<std::vector<Hop>, size_t> wanted_hops(const PathKey& key) const;

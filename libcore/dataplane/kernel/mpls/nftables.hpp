@@ -31,7 +31,7 @@ class Rule {
 // Changes to a table, of which the kernel makes all or none.
 class Transaction {
  public:
-  enum class Hook : uint32_t { prerouting = 0, output = 3 };  // linux/netfilter.h clashes with the C library.
+  enum class Hook : uint8_t { prerouting = 0, output = 3 };  // linux/netfilter.h clashes with the C library.
 
   explicit Transaction(std::string table);
 
