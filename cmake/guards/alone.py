@@ -36,6 +36,15 @@ def headers_of(path: str) -> set[str]:
     return direct.union(*map(headers_of, direct))
 
 
+def proven_by(source: str, base: str | None) -> set[str]:
+    """The header that a source opens with needs no check of its own, unless the base is put in front of it."""
+    with open(source, encoding="utf-8") as file:
+        first = re.search(r"^#include .(.*).$", file.read(), re.MULTILINE)
+    if not first or not os.path.isfile(first[1]):
+        return set()
+    return {first[1]} if base is None or base in headers_of(first[1]) else set()
+
+
 def choose_bases(users: dict[str, list[str]], sizes: dict[str, int]) -> dict[str, str]:
     """Gives each file the header to start from, taking first the one that spares most text."""
     bases: dict[str, str] = {}

@@ -80,7 +80,7 @@ bool Segments::handle_notify(const pb::Notify& notify, Instant now) {
 }
 
 void Segments::start(const pb::Order& order, Attempt::Terms terms, Instant now) {
-  Assignment assignment(order);
+  Assignment assignment(order);  // NOLINT(misc-const-correctness): it is moved from.
   if (segments_.size() >= kMaxSegments) {
     context_.node.outputs().refuse("too_many_segments", "a path beyond the limit for one broker");
     const pb::Refusal why = refusal(pb::Refusal::FULL, context_.domain.id());
@@ -165,7 +165,7 @@ void Segments::adopt(Child& from, const pb::Order& order, Instant now) {
   const pb::Span& span = last_span(order);
   pb::Order own = order;
   own.mutable_spans()->RemoveLast();
-  Assignment assignment(own);
+  Assignment assignment(own);  // NOLINT(misc-const-correctness): it is moved from.
   const SegmentId id = assignment.id;
   Child* const first = context_.domain.expect(assignment.entry.link.to, now);
   Child* const last = context_.domain.expect(assignment.exit.link.from, now);
