@@ -95,7 +95,8 @@ def main(clang: str, build: str, *files: str) -> bool:
             start = ["-include-pch", images[bases[path]]] if path in bases else []
             return passes(path, "-xc++", "-fsyntax-only", *start)
 
-        rest = [path for path in paths if path not in images]
+        proven = set(images).union(*(proven_by(path, bases.get(path)) for path in paths if path.endswith(".cpp")))
+        rest = [path for path in paths if path not in proven]
         # Lists, so that every failure is told.
         return all(list(pool.map(precompile, images))) and all(list(pool.map(check, rest)))
 

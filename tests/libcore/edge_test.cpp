@@ -239,7 +239,7 @@ TEST_CASE("the edge refuses prefixes beyond its limit, until some go", "[edge]")
 TEST_CASE("encoded announcements are taken if they are sound and later", "[edge]") {
   using Learned = Edge::Learned;
   std::array<Fib, 3> fibs;
-  Edge source(fibs[0], kOriginA, {.announce = networks(600)}, {.first_version = 1000});
+  const Edge source(fibs[0], kOriginA, {.announce = networks(600)}, {.first_version = 1000});
   Edge edge(fibs[1], kOurself, {});
   const Bytes first = source.encode(kOriginA);
   CHECK(edge.learn_encoded(kOriginA, first.substr(0, 7)) == Learned::malformed);
@@ -265,6 +265,7 @@ TEST_CASE("a bucket is refused if it is malformed or holds another's prefix", "[
   CHECK_FALSE(edge.learn_portion(kOriginA, {{{other, 1, sound.prefixes}}, true, 1}));
   CHECK_FALSE(edge.learn_portion(kOriginA, {{{Announcements::kBuckets, 1, ""}}, true, 1}));
   CHECK_FALSE(edge.learn_portion(kOriginA, {{{sound.index, 1, sound.prefixes.substr(1)}}, true, 1}));
+  // NOLINTNEXTLINE(readability-container-size-empty): its version too.
   CHECK(edge.announcements_of(kOriginA) == Announcements());
   CHECK(edge.learn_portion(kOriginA, one.as_one_portion()));
   CHECK(edge.announcements_of(kOriginA) == one);

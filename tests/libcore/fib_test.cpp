@@ -62,7 +62,7 @@ TEST_CASE("next hops keep those that share the traffic apart from their backups"
   const NextHops one_left = hops.without([&](const Hop& each) { return each == hop(1); });
   CHECK(one_left == NextHops{hop(4), hop(2), hop(3)});
   CHECK(one_left.without([&](const Hop& each) { return each == hop(4); }) == NextHops{hop(2), hop(3)});
-  CHECK(hops.without([](const Hop&) { return true; }) == NextHops{});
+  CHECK(hops.without([](const Hop&) { return true; }).empty());
 }
 
 }  // namespace sb::test

@@ -40,7 +40,8 @@ TEST_CASE_METHOD(Ring, "the loop checker trips when two routers hand a label bac
   fib(0).labels.set(label(), {group().hops[0]});
   fib(1).labels.set(label(),
                     {{fib(1).lookup(lab::loopback_address(0, Family::ipv4))->hops[0].via, {label()}}});
-  CHECK_THAT(complaint(lab::check_loops), Contains("from r1 to r3 circle"));
+  CHECK_THAT(complaint([](lab::Inspection& inspection) { lab::check_loops(inspection); }),
+             Contains("from r1 to r3 circle"));
   CHECK_FALSE(lab::check_safety(simulator).empty());
 }
 

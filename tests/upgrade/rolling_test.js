@@ -36,12 +36,14 @@ links = ["r1 r2", "r2 r3", "r3 r4", "r4 r5", "r5 r1"]
 // files:   each program's configuration, beyond COMMON_FILE
 // atRest:  what "show status" says once no change is to come
 // kept:    what a new run must show just as the old one did
+// tidiesForMs: longer than the timer that removes a former address, or a former leg of a path
 const PROTOCOLS = {
   trp: {
     number: 201,
     files: {'trpd': 'link-mtu = 1400'},
     flags: ['--option', 'trpd@r1 --tier1 1'],
     kept: {'trpd': ['addresses']},
+    tidiesForMs: 3000,
   },
   ipvp: {number: 202, files: {'ipvpd': 'hold-time = "45s"'}},
   mtrp: {
@@ -61,6 +63,7 @@ const PROTOCOLS = {
     ],
     atRest: {'hdp-lsr': {reconciled: true}, 'hdp-bb': {reconciled: true, role: 'active'}},
     kept: {'hdp-lsr': ['reservations', 'links'], 'hdp-bb': ['links']},
+    tidiesForMs: 5500,
   },
   dam: {number: 205, files: {'damd': 'class = ["gold,dscp=46"]'}, atRest: {'damd': {rebuild_pending: false}}},
 };
@@ -145,6 +148,18 @@ class Network {
     return held;
   }
 
+  /** A protocol may still tidy up once it routes, and what it holds then is no measure for the next run. */
+  async awaitSteady() {
+    if (!this.tidiesForMs) return;
+    let last;
+    let since;
+    await eventually(async () => {
+      const now = JSON.stringify(await Promise.all(this.lab.daemons.map((daemon) => this.holdings(daemon))));
+      if (now !== last) [last, since] = [now, Date.now()];
+      assert.ok(Date.now() - since > this.tidiesForMs, 'what the daemons hold keeps changing');
+    });
+  }
+
   async upgrade(daemon) {
     assert.ok(daemon.runs(released));
     const before = await this.holdings(daemon);
@@ -201,6 +216,7 @@ function labFlags(protocol) {
 async function upgradeUnderTraffic(lab, protocol) {
   const network = new Network(lab, protocol);
   const upgradeAll = (routers) => network.withoutLoss(async () => {
+    await network.awaitSteady();
     for (const daemon of routers.flatMap((router) => lab.on(router))) await network.upgrade(daemon);
   });
   await network.prepare();

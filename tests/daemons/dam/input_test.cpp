@@ -71,7 +71,8 @@ TEST_CASE("damd takes one end's bandwidth for the link's only if its neighbour d
   message.mutable_greeting()->set_accepts_one_bandwidth(accepts_one);
   message.add_link_states()->set_router(raw(parse_router_id("10.0.0.2")));
   const auto script = std::make_shared<Script>(Script{{message.SerializeAsString()}});
-  DamNetwork network(linked({own == 0 ? "a b" : "a b bandwidth=1G"}), {.options = with_script_on(1, script)});
+  const DamNetwork network(linked({own == 0 ? "a b" : "a b bandwidth=1G"}),
+                           {.options = with_script_on(1, script)});
 
   std::vector<uint64_t> advertised;
   for (const Bytes& bytes : script->heard) {
