@@ -36,7 +36,7 @@ links = ["r1 r2", "r2 r3", "r3 r4", "r4 r5", "r5 r1"]
 // files:   each program's configuration, beyond COMMON_FILE
 // atRest:  what "show status" says once no change is to come
 // kept:    what a new run must show just as the old one did
-// tidiesForMs: longer than the timer that removes a former address, or a former leg of a path
+// tidiesForMs: how long after it routes it may still drop what it holds, such as a former address
 const PROTOCOLS = {
   trp: {
     number: 201,
@@ -63,7 +63,6 @@ const PROTOCOLS = {
     ],
     atRest: {'hdp-lsr': {reconciled: true}, 'hdp-bb': {reconciled: true, role: 'active'}},
     kept: {'hdp-lsr': ['reservations', 'links'], 'hdp-bb': ['links']},
-    tidiesForMs: 5500,
   },
   dam: {number: 205, files: {'damd': 'class = ["gold,dscp=46"]'}, atRest: {'damd': {rebuild_pending: false}}},
 };
@@ -148,21 +147,23 @@ class Network {
     return held;
   }
 
-  /** A protocol may still tidy up once it routes, and what it holds then is no measure for the next run. */
-  async awaitSteady() {
-    if (!this.tidiesForMs) return;
+  /** What the daemons hold, once that has stayed the same for so long. */
+  async steadyHoldings(daemons, ms) {
     let last;
     let since;
-    await eventually(async () => {
-      const now = JSON.stringify(await Promise.all(this.lab.daemons.map((daemon) => this.holdings(daemon))));
-      if (now !== last) [last, since] = [now, Date.now()];
-      assert.ok(Date.now() - since > this.tidiesForMs, 'what the daemons hold keeps changing');
+    return eventually(async () => {
+      const asked = Date.now();
+      const held = await Promise.all(daemons.map((daemon) => this.holdings(daemon)));
+      if (JSON.stringify(held) !== last) [last, since] = [JSON.stringify(held), Date.now()];
+      assert.ok(asked - since > ms, 'what the daemons hold keeps changing');
+      return held;
     });
   }
 
   async upgrade(daemon) {
     assert.ok(daemon.runs(released));
-    const before = await this.holdings(daemon);
+    // HDP keeps trying for a standby or a better route, and each try holds labels for a moment.
+    const [before] = await this.steadyHoldings([daemon], 200);
     await daemon.end('SIGUSR1');
     const logged = daemon.log.length;
     await daemon.start(current);
@@ -216,7 +217,7 @@ function labFlags(protocol) {
 async function upgradeUnderTraffic(lab, protocol) {
   const network = new Network(lab, protocol);
   const upgradeAll = (routers) => network.withoutLoss(async () => {
-    await network.awaitSteady();
+    if (network.tidiesForMs) await network.steadyHoldings(lab.daemons, network.tidiesForMs);
     for (const daemon of routers.flatMap((router) => lab.on(router))) await network.upgrade(daemon);
   });
   await network.prepare();
