@@ -51,7 +51,8 @@ void Forwarding::start(SharedEngine& engine, Instant now) {
 
 void Forwarding::follow(SharedEngine& engine, Instant now) {
   last_follow_ = now;
-  if (!fib_.has_changes() && is_steady() && engine->hold() == Hold::none) return;
+  if (!fib_.has_changes() && is_steady_ && engine->hold() == Hold::none) return;
+  is_steady_ = false;
   if (fib_.has_changes() || (hold_ != Hold::for_us && engine->hold() == Hold::for_us)) last_change_ = now;
   const auto is_settled = [&] { return now >= last_change_ + quiet_time_ && engine->is_converged(); };
   if (inheritance_ == Inheritance::in_charge) {
@@ -76,10 +77,12 @@ void Forwarding::follow(SharedEngine& engine, Instant now) {
     inheritance_ = Inheritance::none;
     driver_.log(LogLevel::info, "swept what was left of the earlier run");
   }
+  is_steady_ = phase == FibHold::Phase::open && inheritance_ == Inheritance::none;
 }
 
 void Forwarding::set_addresses(LocalAddresses addresses) {
   addresses_ = std::move(addresses);
+  is_steady_ = false;
   if (fib_.routes().size() == 0) plane().set_addresses(*std::exchange(addresses_, std::nullopt));
 }
 

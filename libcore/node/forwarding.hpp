@@ -35,10 +35,6 @@ class Forwarding {
   void apply(FibHold::Phase phase);
   void complain(const std::string& text);
   bool is_frozen() const { return inheritance_ == Inheritance::in_charge || hold_ != Hold::none; }
-  // Nothing is held back, and nothing is left of an earlier run.
-  bool is_steady() const {
-    return filter_.phase() == FibHold::Phase::open && inheritance_ == Inheritance::none && !addresses_;
-  }
 
   Driver& driver_;
   Fib& fib_;
@@ -47,15 +43,18 @@ class Forwarding {
   Duration quiet_time_;
   FibHold filter_;
   std::optional<LocalAddresses> addresses_;  // Still to be applied.
-  Inheritance inheritance_;
-  Hold hold_ = Hold::none;
   Instant started_;
   Instant last_change_;
+  uint64_t drops_ = 0;
+  // Every event reads these, so they lie together.
   Instant lingers_until_;
   Instant last_follow_;
   Instant last_patrol_;
   Instant tidy_at_ = kNever;
-  uint64_t drops_ = 0;
+  Inheritance inheritance_;
+  Hold hold_ = Hold::none;
+  bool is_steady_ =
+      false;  // Nothing is held back or still to be applied, and nothing is left of an earlier run.
 };
 
 }  // namespace sb

@@ -79,7 +79,9 @@ void Streams::carry_out(ProcessId process, const output::Close& close) {
 }
 
 void Streams::process_ended(ProcessId process) {
-  std::erase_if(listeners_, [&](const auto& entry) { return entry.second == process; });
+  const NodeId node = deployment_.processes[process].node;
+  for (auto it = listeners_.lower_bound({node, {}}); it != listeners_.end() && it->first.first == node;)
+    it = it->second == process ? listeners_.erase(it) : std::next(it);
   for (auto it = open_.lower_bound({process, {}}); it != open_.end() && it->first.first == process;) {
     carry_out(process, output::Close{(it++)->first.second});
   }

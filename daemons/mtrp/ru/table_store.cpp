@@ -89,23 +89,22 @@ std::shared_ptr<const TableStore::Directory> TableStore::directory_for(const Upd
   if (!wire::parse(message, update.directory()) || message.routers().empty()) return nullptr;
   Directory directory;
   for (const auto& router : message.routers()) {
-    auto announcements = Announcements::unpack(router.prefixes());
-    if (!announcements) return nullptr;
-    directory.push_back(
-        {origin_id(Epoch{router.epoch()}), RouterId{router.router_id()}, std::move(*announcements)});
+    if (!Announcements::unpack(router.prefixes())) return nullptr;
+    directory.push_back({origin_id(Epoch{router.epoch()}), RouterId{router.router_id()}, router.prefixes()});
   }
   return std::make_shared<const Directory>(std::move(directory));
 }
 
 void TableStore::activate(const Held& held) {
   active_ = held.generation;
+  active_bank_ = held.scheme.bank;
   const Directory& directory = *held.directory;
   std::set<OriginId> gone = std::exchange(reached_, {});
   std::vector<std::pair<uint32_t, Group>> ways;
   for (uint32_t index = 0; index < held.scheme.routers; ++index) {
     const Destination& destination = directory[index];
     auto group = group_for(held, index);
-    if (!group || destination.announcements.empty() || reached_.contains(destination.origin)) continue;
+    if (!group || destination.prefixes.empty() || reached_.contains(destination.origin)) continue;
     reached_.insert(destination.origin);
     gone.erase(destination.origin);
     ways.emplace_back(index, std::move(*group));
@@ -114,7 +113,7 @@ void TableStore::activate(const Held& held) {
   for (const OriginId origin : gone) edge_.forget(origin);
   for (auto& [index, group] : ways) {
     const Destination& destination = directory[index];
-    edge_.learn(destination.origin, destination.announcements);
+    edge_.learn(destination.origin, Announcements::unpack(destination.prefixes).value());
     edge_.set_reach(destination.origin, {held.tables.distances(static_cast<int>(index)), raw(destination.id)},
                     std::move(group));
   }
@@ -170,13 +169,6 @@ proto::mtrp::Acknowledgement TableStore::acknowledgement() const {
     entry.set_damaged(held->damaged);
   }
   return message;
-}
-
-std::optional<uint32_t> TableStore::active_bank() const {
-  for (const std::optional<Held>& held : banks_) {
-    if (held && held->generation == active_) return held->scheme.bank;
-  }
-  return std::nullopt;
 }
 
 void TableStore::thaw(uint32_t bank) {

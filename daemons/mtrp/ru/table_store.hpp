@@ -31,7 +31,7 @@ class TableStore {
   // Destinations to which every hop is down.
   uint32_t stranded() const;
   Generation active() const { return active_; }
-  std::optional<uint32_t> active_bank() const;
+  std::optional<uint32_t> active_bank() const { return active_bank_; }
   // Lets the labels that are staged in a bank through a hold.
   void thaw(uint32_t bank);
   Table view() const;
@@ -41,7 +41,7 @@ class TableStore {
   struct Destination {
     OriginId origin;
     RouterId id;
-    Announcements announcements;
+    Bytes prefixes;  // Packed, since the edge has them too.
   };
   using Directory = std::vector<Destination>;
 
@@ -65,6 +65,7 @@ class TableStore {
   Edge& edge_;
   std::array<std::optional<Held>, kBanks> banks_;
   Generation active_{};
+  std::optional<uint32_t> active_bank_;
   std::set<OriginId> reached_;  // By the active generation.
 };
 
